@@ -1,0 +1,23 @@
+"""Argument checks whose errors name the argument."""
+
+import math
+import numbers
+from typing import Any
+
+
+def real(name: str, value: Any, minimum: float = 0, *, strict: bool = False) -> float:
+    """Return `value` as a finite float of at least `minimum`, or above it if `strict`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, got {value!r}")
+    if not math.isfinite(value):
+        raise ValueError(f"{name} must be finite, got {value}")
+    if value < minimum or (strict and value == minimum):
+        raise ValueError(f"{name} must be {'above' if strict else 'at least'} {minimum}, got {value}")
+    return float(value)
+
+
+def whole(name: str, value: Any, minimum: int = 0) -> int:
+    """Return `value` as an int of at least `minimum`. A whole float such as 1e6 passes."""
+    if not real(name, value, minimum).is_integer():
+        raise ValueError(f"{name} must be a whole number, got {value}")
+    return int(value)
