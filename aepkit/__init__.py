@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from aepkit import exact, meanfield, rare
     from aepkit.simulation import simulate
     from aepkit.stats import ShortRunWarning
-    from aepkit.store import Store
+    from aepkit.store import Store, load
 
 __all__ = [
     "Estimate",
@@ -18,11 +18,12 @@ __all__ = [
     "ShortRunWarning",
     "Store",
     "exact",
+    "load",
     "meanfield",
     "rare",
     "simulate",
 ]
-_HOMES = {"simulate": "simulation", "ShortRunWarning": "stats", "Store": "store"}
+_HOMES = {"simulate": "simulation", "ShortRunWarning": "stats", "Store": "store", "load": "store"}
 
 
 def __getattr__(name: str) -> Any:

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import secrets
 from typing import Any
 
 
@@ -21,3 +22,8 @@ def whole(name: str, value: Any, minimum: int = 0) -> int:
     if not real(name, value, minimum).is_integer():
         raise ValueError(f"{name} must be a whole number, got {value}")
     return int(value)
+
+
+def seed(value: Any) -> int:
+    """Return `value` as a seed, or draw a fresh one if it is None."""
+    return secrets.randbits(53) if value is None else whole("seed", value)

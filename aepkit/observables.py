@@ -1,0 +1,1 @@
+"""Extra observables for `simulate(..., observables=...)`: configurations in, a row each out."""

@@ -1,0 +1,169 @@
+"""Direct simulation: `simulate`, and the `Run` that it returns."""
+
+import hashlib
+import inspect
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from aepkit import checks
+from aepkit.estimate import Estimate
+from aepkit.kernels import occupation_type
+from aepkit.model import Model
+from aepkit.replicas import BLOCKS, Group, Schedule
+from aepkit.result import Result
+from aepkit.runner import count_workers, drive
+from aepkit.simd import LANES
+from aepkit.store import Checkpoint, StoreLike, duration, obtain
+from aepkit.summary import summarise
+
+MAX_MEMORY = 8 * 2**30
+MAX_STEPS = 2**55  # of one replica; years of work, and sums stay within 64 bits
+FEWEST_IN_LANES = 8  # below this, separate trajectories on separate cores are quicker
+SPEED = {False: 5e8, True: 5e9}  # site-time per core-second, for estimates only
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class Run(Result):
+    """What `simulate` measured. Averages are over time and replicas.
+
+    Attributes
+    ----------
+    current, p_empty, mean_n_max, p_disordered : Estimate
+        J, P(n = 0), the mean of the largest occupation, and P(n_max <= lmax).
+    p_n, p_n_max : Estimate, shape (N + 1,)
+    profile, p_empty_profile : Estimate, shape (L,)
+        Mean occupation and P_i(0). Index 0 is the most occupied site, the paper's site 1.
+    t : shape (points,), the times since the burn-in ended.
+    n_max, i_max : shape (replicas, points)
+    snapshots : shape (points, L), the first replica's configurations, if they were asked for.
+    observables : dict of Estimate
+    counts : the integer totals behind the four headline numbers.
+    """
+
+    kind = "run"
+
+    current: Estimate
+    p_empty: Estimate
+    mean_n_max: Estimate
+    p_disordered: Estimate
+    p_n: Estimate
+    p_n_max: Estimate
+    profile: Estimate
+    p_empty_profile: Estimate
+    t: np.ndarray
+    n_max: np.ndarray
+    i_max: np.ndarray
+    snapshots: np.ndarray
+    counts: np.ndarray
+    observables: dict[str, Estimate] = field(default_factory=dict)
+
+
+def memory(model: Model, replicas: int, points: int = BLOCKS, snapshots: bool = False) -> int:
+    """Roughly the bytes that `simulate` needs at its peak. Time plays no part."""
+    lanes = replicas >= FEWEST_IN_LANES
+    groups, width = (-(-replicas // LANES), LANES) if lanes else (replicas, 1)
+    group = 48 * (model.N + model.L) + 4 * width * model.L + 64 * max(points, BLOCKS)
+    return (groups + 4) * group + 16 * points * (replicas + snapshots * model.L)
+
+
+def simulate(
+    model: Model,
+    time: float,
+    seed: int | None = None,
+    *,
+    replicas: int = 1,
+    burn_in: float | None = None,
+    start: str | ArrayLike = "condensed",
+    points: int = BLOCKS,
+    snapshots: bool = False,
+    observables: Mapping[str, Callable[[np.ndarray], Any]] | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    store: StoreLike = None,
+) -> Run:
+    """Simulate the exact dynamics and measure the steady state.
+
+    Parameters
+    ----------
+    time : the time measured in each replica.
+    seed : fixes the result, whatever `workers` and `executor` are. If None, one is drawn.
+    replicas : eight or more run in vector lanes, 32 to a core; fewer run one to a core.
+    burn_in : the time that each replica runs first. The default is a tenth of `time`.
+    start : "condensed", "uniform", or a configuration in either picture.
+    points : the length of the series n_max(t) and i_max(t), and of `snapshots`.
+    snapshots : whether to keep the first replica's configuration at each point.
+    observables : functions from configurations, shape (replicas, L), to one row per replica.
+    workers : threads to use. The default is all cores.
+    executor : a concurrent.futures executor, a dask client or a scheduler's address.
+    store : a folder or Store in which to checkpoint and keep the run, or to find it.
+
+    Warns
+    -----
+    ShortRunWarning : when the error bars may not be trusted. The message says why.
+    """
+    if not isinstance(model, Model):
+        raise TypeError(f"model must be an aepkit.Model, got {model!r}")
+    time, seed = checks.whole("time", time, 1), checks.seed(seed)
+    burn_in = time // 10 if burn_in is None else checks.whole("burn_in", burn_in)
+    replicas, points = checks.whole("replicas", replicas, 1), checks.whole("points", points)
+    own, threads = dict(observables or {}), count_workers(workers)
+    lanes = replicas >= FEWEST_IN_LANES
+    occupation_type(model, lanes)
+    if (needed := memory(model, replicas, points, snapshots)) > MAX_MEMORY:
+        raise ValueError(
+            f"this run needs {needed / 2**30:.0f} GiB and the limit is {MAX_MEMORY // 2**30}: "
+            f"lower N={model.N}, L={model.L}, replicas={replicas} or points={points}"
+        )
+    if (time + burn_in) * max(model.L, model.N) > MAX_STEPS:
+        raise ValueError(f"time={time:.3g} with burn_in={burn_in:.3g} would take years")
+    first = model.configuration(start)
+    plan = Schedule.plan(model.L * (1 + lanes), time, burn_in, points)
+    width = LANES if lanes else 1
+    sizes = [min(width, replicas - k) for k in range(0, replicas, width)]
+
+    def compute(checkpoint: Checkpoint) -> Run:
+        groups = [
+            Group.begin(
+                model, plan, size, own, start=first, lanes=lanes, seed=stream,
+                snapshots=bool(snapshots) and k == 0,
+            )
+            for k, (size, stream) in enumerate(zip(sizes, streams, strict=True))
+        ]  # fmt: skip
+        checkpoint.restore([group.state for group in groups])
+        drive(groups, checkpoint, f"L={model.L} N={model.N}", workers, executor)
+        seconds = sum(float(group.state["seconds"]) for group in groups)
+        work = float(model.L * (time + burn_in) * replicas)
+        return Run(model=model, work=work, seconds=seconds, **summarise(groups, time))
+
+    streams = np.random.SeedSequence(seed).spawn(len(sizes))
+    parameters = {
+        "time": time,
+        "seed": seed,
+        "replicas": replicas,
+        "burn_in": burn_in,
+        "start": start if isinstance(start, str) else first.tolist(),
+        "points": points,
+        "snapshots": bool(snapshots),
+        "observables": {name: _identify(name, function) for name, function in own.items()},
+    }
+    seconds = math.ceil(len(sizes) / threads) * width * model.L * (time + burn_in) / SPEED[lanes]
+    return obtain(store, Run.kind, model, parameters, compute, f"about {duration(seconds)}")
+
+
+def _identify(name: str, function: Any) -> str:
+    """Text that changes when the function does, so that a store cannot serve a stale result."""
+    if not (isinstance(name, str) and name.isidentifier() and inspect.isfunction(function)):
+        raise TypeError(f"observables must map simple names to plain functions, got {name!r}")
+    if function.__module__ == "aepkit.observables":
+        return f"aepkit.observables.{function.__name__}"
+    code, outside = function.__code__, inspect.getclosurevars(function)
+    values = [function.__defaults__, *outside.nonlocals.values(), *outside.globals.values()]
+    data = [np.asarray(x).tolist() for x in values if not (callable(x) or inspect.ismodule(x))]
+    constants = [c.co_code if inspect.iscode(c) else c for c in code.co_consts]
+    text = repr((code.co_code, code.co_names, constants, data))
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
