@@ -13,7 +13,9 @@ def real(name: str, value: Any, minimum: float = 0, *, strict: bool = False) -> 
     if not math.isfinite(value):
         raise ValueError(f"{name} must be finite, got {value}")
     if value < minimum or (strict and value == minimum):
-        raise ValueError(f"{name} must be {'above' if strict else 'at least'} {minimum}, got {value}")
+        raise ValueError(
+            f"{name} must be {'above' if strict else 'at least'} {minimum}, got {value}"
+        )
     return float(value)
 
 

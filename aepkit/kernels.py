@@ -21,7 +21,6 @@ from aepkit.simd import (
     flips,
     jit,
     load,
-    row,
     store,
     unsigned,
     view,

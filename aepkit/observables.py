@@ -1,1 +1,0 @@
-"""Extra observables for `simulate(..., observables=...)`: configurations in, a row each out."""

@@ -1,0 +1,128 @@
+"""The paper's estimators: the finite-size LDF, the transition density, and relocations."""
+
+import functools
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from aepkit import meanfield
+from aepkit.estimate import Estimate
+from aepkit.model import Model
+from aepkit.simulation import Run, simulate
+from aepkit.stats import Fit, ShortRunWarning, fit
+from aepkit.store import StoreLike
+
+FIRST_TIME, LAST_TIME = 200_000, 10**9
+
+
+def resolved(p: Estimate) -> Estimate:
+    """`p` with NaN wherever it is known to no better than 50%, so that plots leave a gap."""
+    return Estimate(np.where(p.value > 2 * p.error, p.value, np.nan), p.error)
+
+
+def finite_ldf(run: Run) -> Estimate:
+    """I(m; L) at m = n / L for n = 0..N, Eq. (33), zero at the minimum of the m > a branch."""
+    ldf = -resolved(run.p_n_max).log() / run.model.L
+    return ldf - np.nanmin(ldf.value[run.model.lmax + 1 :])
+
+
+def log_odds(run: Run) -> Estimate:
+    """Log of the time spent condensed over that spent disordered: zero at rho_time."""
+    p = run.p_disordered
+    return Estimate(math.log(1 / p.value - 1), p.error / (p.value * (1 - p.value)))
+
+
+def log_peaks(run: Run) -> Estimate:
+    """Log of the condensed peak of P(n_max) over the disordered one: zero at rho_LDF."""
+    log_p, cut = run.p_n_max.log(), run.model.lmax + 1
+    left, right = log_p[log_p.value[:cut].argmax()], log_p[cut + log_p.value[cut:].argmax()]
+    # One peak grows as the other shrinks, so their errors add in full.
+    return Estimate(right.value - left.value, right.error + left.error)
+
+
+def crossing(f: Callable[[int], Estimate], N: int, slope: float) -> Estimate:
+    """Where a rising `f` is zero, interpolated between the whole numbers on either side.
+
+    `N` and `slope` are rough, and only guide the search.
+    """
+    low, high = -math.inf, math.inf
+    while high - low > 1:
+        value = f(N).value
+        low, high = (N, high) if value < 0 else (low, N)
+        N = int(np.clip(round(N - np.clip(value / slope, -8, 8)), low + 1, high - 1))
+    below, above = f(int(low)), f(int(high))
+    rise = above.value - below.value
+    error = math.hypot(above.value * below.error, below.value * above.error) / rise**2
+    return Estimate(low - below.value / rise, error)
+
+
+def transition(L: int, a: float, seed: int, store: StoreLike = None) -> dict[str, Estimate]:
+    """rho_time and rho_LDF of Appendix D, by runs that double in length until they are trusted."""
+    lmax, time = Model.from_density(L, 1, a).lmax, FIRST_TIME
+
+    @functools.cache
+    def run(N: int) -> Run:
+        nonlocal time
+        own = int(np.random.SeedSequence([seed, L, N, lmax]).generate_state(1)[0])
+        while time <= LAST_TIME:
+            with warnings.catch_warnings(action="ignore", category=ShortRunWarning):
+                result = simulate(Model(L, N, lmax), time, own, replicas=64, points=0, store=store)
+            if not result.doubts:
+                return result
+            time *= 2
+        raise RuntimeError(f"L={L} at a={a} switches too rarely for direct simulation")
+
+    # Start where mean field has even odds, counting the condensate's positions and sizes.
+    N = np.arange(L + lmax, math.ceil(L * meanfield.rho_trans(a)) + 3)
+    odds = L * meanfield.ldf_gap(N / L, a) + 1.4 * math.log(L)
+    guess, slope = int(N[abs(odds).argmin()]), odds[-1] - odds[-2]
+    return {
+        "time": crossing(lambda N: log_odds(run(N)), guess, slope) / L,
+        "LDF": crossing(lambda N: log_peaks(run(N)), guess, slope) / L,
+    }
+
+
+class Extrapolation(NamedTuple):
+    """One estimator at several sizes, and its quadratic fit in 1 / L."""
+
+    points: Estimate
+    fit: Fit
+
+    def at(self, inverse_L: np.ndarray) -> Estimate:
+        return self.fit(np.vander(inverse_L, 3, increasing=True))
+
+    @property
+    def limit(self) -> Estimate:
+        return self.fit.coefficient(0)
+
+
+def extrapolate(
+    sizes: Sequence[int], a: float, seed: int, store: StoreLike = None
+) -> dict[str, Extrapolation]:
+    """Both estimators, "time" and "LDF", measured at `sizes` and fitted as in Appendix D."""
+    if len(set(sizes)) < 3:
+        raise ValueError(f"sizes must hold three different L for a quadratic fit, got {sizes}")
+    measured = [transition(L, a, seed, store) for L in sizes]
+    basis = np.vander(1 / np.array(sizes), 3, increasing=True)
+    points = {name: Estimate.stack(m[name] for m in measured) for name in measured[0]}
+    return {name: Extrapolation(p, fit(basis, p)) for name, p in points.items()}
+
+
+def relocations(run: Run) -> np.ndarray:
+    """How many sites ahead the condensate went in each move of the first replica.
+
+    It counts as settled where it holds over 3/4 of N - L, so a contest is not a move.
+    """
+    homes = run.i_max[0][run.n_max[0] > 0.75 * (run.model.N - run.model.L)]
+    jumps = np.diff(homes) % run.model.L
+    return jumps[jumps > 0]
+
+
+def switches(run: Run) -> int:
+    """How often the first replica went between n_max <= lmax / 2 and n_max >= N - L."""
+    n_max, model = run.n_max[0], run.model
+    condensed, disordered = n_max >= model.N - model.L, n_max <= model.lmax / 2
+    return int(np.count_nonzero(np.diff(condensed[condensed | disordered])))

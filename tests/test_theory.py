@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pytest import approx
+from scipy.integrate import quad
+
+from aepkit import Model, exact
+from aepkit import meanfield as mf
+
+
+@pytest.mark.parametrize(
+    ("ring", "values"),
+    [
+        ((4, 4, 1), (114 / 137, 0.3987226277, 2.5948905109, 0.0729927007)),
+        ((4, 6, 0), (2 / 3, 1 / 3, 3.5952380952, 0)),
+        ((6, 9, 4), (1.1594512674, 0.3012578825, 4.4323846621, 0.6229117094)),
+        ((4, 20, 5), (0.9891336457, 0.3113832495, 16.9277547290, 3.854819e-08)),
+        ((3, 0, 1), (0, 1, 0, 1)),
+    ],
+)
+def test_exact_reference_values(ring, values):
+    s = exact.steady_state(Model(*ring))
+    assert (s.current, s.p_empty, s.mean_n_max, s.p_disordered) == approx(values, rel=1e-6)
+
+
+def test_exact_refusals():
+    with pytest.raises(ValueError, match="not unique: it has 3"):
+        exact.steady_state(Model(2, 6, 3))
+    with pytest.raises(ValueError, match="too many states"):
+        exact.steady_state(Model(10**6, 10**6, 3))
+
+
+def test_transition_line_and_constants():
+    expected = [1, 1.1813271489, 1.7670183641, 2.5517263341, 3.4062505626]
+    assert mf.rho_trans([0, 0.01, 0.15, 0.5, 1]) == approx(expected, abs=1e-9)
+    assert (round(mf.A_SINGLE, 2), round(mf.A_DRIFT, 2)) == (3.12, 3.71)
+    assert mf.time_scales(100, 10, 2)["site_3"] == 1024
+
+
+@given(st.floats(0.1, 5), st.floats(0, 1.5), st.floats(0.01, 0.99))
+def test_ldf_is_the_integral_of_the_current(rho, a, fraction):
+    m = fraction * rho
+    area = quad(lambda x: -np.log(mf.j_in(x, rho, a)), 0, m, points=[min(a, m)])[0]
+    assert mf.ldf(m, rho, a) - mf.ldf(0, rho, a) == approx(area, abs=1e-6)
+    assert np.all(mf.ldf(np.linspace(0, rho, 50), rho=rho, a=a) >= -1e-12)
+
+
+def test_single_site_and_homogeneous_fluid():
+    n, fluid = np.arange(400), mf.homogeneous(0.7)
+    p = mf.single_site(n, 0.3, 0.8, 4)
+    assert p.sum() == approx(1)
+    assert p[1:9] / p[:8] == approx([0.8, 0.3, 0.3, 0.3, 0.3, 0.8, 0.8, 0.8])
+    assert mf.single_site([0, 1, 2], 0, 1, 4) == approx([0.5, 0.5, 0])
+    assert mf.single_site(n, fluid.q, fluid.Q) @ n == approx(0.7)
+
+
+def test_fibonacci_profile():
+    profile = mf.profile(6)
+    assert profile.p_empty == approx([1 / 2, 1 / 3, 2 / 5, 3 / 8, 5 / 13])
+    assert profile.rho[:3] == approx([1 / 2, 4 / 3, 9 / 10])
+    assert np.allclose(profile.Q, 1)
