@@ -18,7 +18,7 @@ from aepkit.model import Model
 MAX_POINTS = 10_000
 MAX_BYTES = 2**20
 NUMBER = re.compile(r"[+-]?(\d+(_\d+)*\.?\d*|\.\d+)(e[+-]?\d{1,3})?", re.IGNORECASE)
-GROUPED = re.compile(r"[+-]?\d[\d.]*([,'’\s]\d[\d.]*)+(e[+-]?\d+)?", re.IGNORECASE)
+GROUPED = re.compile(r"[+-]?\d[\d.]*([,;'’\s]+\d[\d.]*)+(e[+-]?\d+)?", re.IGNORECASE)
 TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 NOTHING = ("null", "none", "~")
 INFINITY = ("inf", ".inf", "infinity", "∞")
