@@ -57,14 +57,14 @@ def test_quick_figures_stay_apart_and_use_this_interpreter(root, capsys, monkeyp
 def test_failures_name_the_cell_and_leave_nothing_that_looks_current(root, capsys):
     saves = "import os, pathlib; pathlib.Path(os.environ['AEPKIT_OUT'], '{}.png').touch()".format
     tiny.notebook(paths.NOTEBOOKS / "fig01_bad.ipynb", "", saves("fig01_bad"), "1 / 0")
-    tiny.notebook(paths.NOTEBOOKS / "fig02_dies.ipynb", "", "import os; os._exit(1)", "pass")
+    tiny.notebook(paths.NOTEBOOKS / "fig02_dies.ipynb", "x = 1", "import os; os._exit(1)", "pass")
     tiny.notebook(paths.NOTEBOOKS / "fig03_good.ipynb", "", saves("fig03_good"))
     for stale in ("fig01_bad.pdf", "fig02_dies.png", "claims.md"):
         (paths.FIGURES / stale).touch()
 
     assert main(["figures"]) == 1
     errors = capsys.readouterr().err
-    assert "fig01_bad: cell In [3]: ZeroDivisionError" in errors
+    assert "fig01_bad: cell In [2]: ZeroDivisionError" in errors
     assert "fig02_dies: cell In [2]: DeadKernelError" in errors
     assert names(paths.FIGURES) == ["fig03_good.png"]
 
