@@ -1,4 +1,4 @@
-"""Simulation, rare-event sampling and mean field for the accelerated exclusion process."""
+"""Simulation, exact solutions and mean field for the accelerated exclusion process."""
 
 import importlib
 from typing import TYPE_CHECKING, Any
@@ -7,7 +7,7 @@ from aepkit.estimate import Estimate
 from aepkit.model import Model
 
 if TYPE_CHECKING:
-    from aepkit import exact, meanfield, rare
+    from aepkit import exact, meanfield
     from aepkit.simulation import simulate
     from aepkit.stats import ShortRunWarning
     from aepkit.store import Store, load
@@ -20,7 +20,6 @@ __all__ = [
     "exact",
     "load",
     "meanfield",
-    "rare",
     "simulate",
 ]
 _HOMES = {"simulate": "simulation", "ShortRunWarning": "stats", "Store": "store", "load": "store"}

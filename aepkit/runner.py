@@ -1,19 +1,17 @@
-"""Run independent tasks in short slices, on threads or a cluster, with checkpoints.
+"""Run independent tasks in short slices, on threads, with checkpoints.
 
 A task's result never depends on how it was sliced or where it ran.
 """
 
 import contextlib
 import copy
-import math
 import os
 import sys
 import time
 from collections import deque
-from collections.abc import Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
-from typing import Any, Self, TypeVar
+from typing import Self, TypeVar
 
 import numpy as np
 from tqdm import tqdm
@@ -21,7 +19,7 @@ from tqdm import tqdm
 from aepkit.checks import whole
 from aepkit.store import Checkpoint
 
-LOCAL_SLICE, REMOTE_SLICE = 0.2, 2.0  # seconds
+SLICE_SECONDS = 0.2
 FIRST_SLICE = 5e7  # site-time
 CHECKPOINT_SECONDS = 15
 
@@ -69,10 +67,6 @@ class Task:
 T = TypeVar("T", bound=Task)
 
 
-def _advance(task: Task, units: int) -> Task:
-    return task.advanced(units)
-
-
 def count_workers(workers: int | None) -> int:
     """`workers`, or $AEPKIT_WORKERS, or all the cores that this process may use."""
     if workers is not None:
@@ -84,46 +78,22 @@ def count_workers(workers: int | None) -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-@contextlib.contextmanager
-def _remote(executor: Any) -> Iterator[Executor | None]:
-    executor = executor or os.environ.get("AEPKIT_SCHEDULER") or None
-    with contextlib.ExitStack() as stack:
-        if isinstance(executor, str):
-            try:
-                from distributed import Client
-            except ImportError:
-                raise ImportError("a scheduler address needs aepkit's `cluster` extra") from None
-            executor = stack.enter_context(Client(executor, set_as_default=False, timeout=10))
-        if hasattr(executor, "get_executor"):
-            executor = executor.get_executor(pure=False)
-        if executor is not None and not hasattr(executor, "submit"):
-            raise TypeError(f"executor must be an executor, a client or an address: {executor!r}")
-        yield executor
-
-
 def drive(
     tasks: list[T],
     checkpoint: Checkpoint,
     label: str,
     workers: int | None = None,
-    executor: Any = None,
-    deadline: float = math.inf,
 ) -> None:
-    """Bring every task in the list to its goal, or stop once time.monotonic() is past `deadline`.
+    """Bring every task in the list to its goal.
 
     The checkpoint is saved as the work goes, and whenever it is cut short.
     """
     waiting = deque(k for k, task in enumerate(tasks) if task.done < task.goal)
     running: dict[Future, int] = {}
     with contextlib.ExitStack() as stack:
-        pool, slots = stack.enter_context(_remote(executor)), count_workers(workers)
-        seconds = LOCAL_SLICE if pool is None else REMOTE_SLICE
-        if pool is None:
-            for task in {task.state["n"].ndim: task for task in tasks}.values():
-                task.advanced(task.done == 0)  # compile here, where Ctrl-C can stop it
-            pool = stack.enter_context(ThreadPoolExecutor(slots))
-        else:
-            slots = len(tasks)
+        slots = count_workers(workers)
+        tasks[0].advanced(0 if tasks[0].done else 1)  # compile here, where Ctrl-C can stop it
+        pool = stack.enter_context(ThreadPoolExecutor(slots))
         bar = tqdm(
             desc=label,
             total=sum(task.goal * task.unit_work for task in tasks),
@@ -139,15 +109,13 @@ def drive(
             while waiting or running:
                 while waiting and len(running) < slots:
                     k = waiting.popleft()
-                    running[pool.submit(_advance, tasks[k], _slice(tasks[k], seconds))] = k
+                    running[pool.submit(tasks[k].advanced, _slice(tasks[k], SLICE_SECONDS))] = k
                 for future in wait(running, 0.5, FIRST_COMPLETED).done:
                     k, task = running.pop(future), future.result()
                     bar.update((task.done - tasks[k].done) * task.unit_work)
                     tasks[k] = task
                     if task.done < task.goal:
                         waiting.append(k)
-                if time.monotonic() > deadline:
-                    waiting.clear()
                 if time.monotonic() - checkpoint.saved_at > CHECKPOINT_SECONDS:
                     checkpoint.save([task.state for task in tasks])
         except BaseException:

@@ -14,7 +14,9 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+intrinsic: Any = numba.extending.intrinsic  # numba's own annotations misread the signatures
 
 LANES = 32
 _I32 = ir.IntType(32)

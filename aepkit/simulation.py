@@ -83,7 +83,6 @@ def simulate(
     snapshots: bool = False,
     observables: Mapping[str, Callable[[np.ndarray], Any]] | None = None,
     workers: int | None = None,
-    executor: Any = None,
     store: StoreLike = None,
 ) -> Run:
     """Simulate the exact dynamics and measure the steady state.
@@ -91,7 +90,7 @@ def simulate(
     Parameters
     ----------
     time : the time measured in each replica.
-    seed : fixes the result, whatever `workers` and `executor` are. If None, one is drawn.
+    seed : fixes the result, whatever `workers` is. If None, one is drawn.
     replicas : eight or more run in vector lanes, 32 to a core; fewer run one to a core.
     burn_in : the time that each replica runs first. The default is a tenth of `time`.
     start : "condensed", "uniform", or a configuration in either picture.
@@ -99,7 +98,6 @@ def simulate(
     snapshots : whether to keep the first replica's configuration at each point.
     observables : functions from configurations, shape (replicas, L), to one row per replica.
     workers : threads to use. The default is all cores.
-    executor : a concurrent.futures executor, a dask client or a scheduler's address.
     store : a folder or Store in which to checkpoint and keep the run, or to find it.
 
     Warns
@@ -135,7 +133,7 @@ def simulate(
             for k, (size, stream) in enumerate(zip(sizes, streams, strict=True))
         ]  # fmt: skip
         checkpoint.restore([group.state for group in groups])
-        drive(groups, checkpoint, f"L={model.L} N={model.N}", workers, executor)
+        drive(groups, checkpoint, f"L={model.L} N={model.N}", workers)
         seconds = sum(float(group.state["seconds"]) for group in groups)
         work = float(model.L * (time + burn_in) * replicas)
         return Run(model=model, work=work, seconds=seconds, **summarise(groups, time))
@@ -159,8 +157,6 @@ def _identify(name: str, function: Any) -> str:
     """Text that changes when the function does, so that a store cannot serve a stale result."""
     if not (isinstance(name, str) and name.isidentifier() and inspect.isfunction(function)):
         raise TypeError(f"observables must map simple names to plain functions, got {name!r}")
-    if function.__module__ == "aepkit.observables":
-        return f"aepkit.observables.{function.__name__}"
     code, outside = function.__code__, inspect.getclosurevars(function)
     values = [function.__defaults__, *outside.nonlocals.values(), *outside.globals.values()]
     data = [np.asarray(x).tolist() for x in values if not (callable(x) or inspect.ismodule(x))]

@@ -1,6 +1,5 @@
-"""Error bars: for correlated series, for independent repeats, and through fits."""
+"""Error bars: for correlated series and through fits."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,22 +40,6 @@ def correlated(deviations: np.ndarray, window: int = 1) -> Correlated:
     with np.errstate(all="ignore"):
         tau = np.fmax(tau, np.clip(1 + 2 * gamma[1] / gamma[0], 0.5, 1))
     return Correlated(np.sqrt(gamma[0] * tau / samples), tau, chosen)
-
-
-def jackknife(statistic: Callable[..., Any], *sums: np.ndarray) -> Estimate:
-    """`statistic` of totals over independent repeats, which lie along each array's first axis.
-
-    The error is widened by Student's t, so that two of them make a 95% interval.
-    """
-    repeats, totals = len(sums[0]), [array.sum(0) for array in sums]
-    with np.errstate(all="ignore"):
-        # Adding up the others, rather than subtracting one, keeps tiny weights exact.
-        others = [
-            statistic(*(np.delete(array, k, 0).sum(0) for array in sums)) for k in range(repeats)
-        ]
-        error = np.sqrt(repeats - 1) * np.std(others, axis=0)
-        dof = repeats - 1
-        return Estimate(statistic(*totals), error * (1 + 1.25 / dof + 1.58 / dof**2))
 
 
 class Fit(NamedTuple):

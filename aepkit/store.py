@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import hashlib
-import importlib
 import json
 import sys
 import time
@@ -14,6 +13,7 @@ from typing import Any, TypeVar
 import numpy as np
 from filelock import FileLock, Timeout
 
+from aepkit.kernels import fingerprint
 from aepkit.model import Model
 from aepkit.result import DamagedFile, Result, read, write
 
@@ -21,35 +21,20 @@ from aepkit.result import DamagedFile, Result, read, write
 # A change in the dynamics or the random stream is caught without it, by the kernels' fingerprint.
 SAMPLERS_VERSION = 1
 
-# kind -> module, function, result class
-KINDS = {
-    "run": ("simulation", "simulate", "Run"),
-    "steady": ("rare", "steady_state", "SteadyState"),
-    "relocation": ("rare", "relocation", "Relocation"),
-    "spliced": ("splice", "trajectory", "Trajectory"),
-}
-
 R = TypeVar("R", bound=Result)
 
 
 def engine() -> str:
-    from aepkit.kernels import fingerprint  # not at the top: `load` needs no compiler
-
     return f"{SAMPLERS_VERSION}-{fingerprint()}"
-
-
-def sampler(kind: str) -> tuple[Callable, type[Result]]:
-    """The function that makes results of this kind, and their class."""
-    name, function, result = KINDS[kind]
-    module = importlib.import_module(f"aepkit.{name}")
-    return getattr(module, function), getattr(module, result)
 
 
 def load(path: str | Path) -> Any:
     """Open a result file, whichever engine made it."""
+    from aepkit.simulation import Run  # which imports this module
+
     meta, arrays = read(Path(path))
     try:
-        return sampler(meta["kind"])[1].unpack(meta, arrays)
+        return Run.unpack(meta, arrays)
     except (LookupError, TypeError) as error:
         raise DamagedFile(f"{path} is damaged, or is not a result") from error
 
@@ -85,22 +70,23 @@ class Checkpoint:
 
 
 class Store:
-    """Results and checkpoints in `folder`, which processes may share.
+    """Results and checkpoints in `folder`, which processes may share."""
 
-    `published` is a second folder, read first and never written. `log` lists every run fetched.
-    """
-
-    def __init__(self, folder: str | Path, published: str | Path | None = None) -> None:
+    def __init__(self, folder: str | Path) -> None:
         self.folder = Path(folder)
-        self.published = Path(published) if published else None
-        self.log: list[dict[str, Any]] = []
+        self._status: dict[str, str] = {}
+
+    def report(self) -> None:
+        """Say how many runs were loaded and how many simulated."""
+        if seen := list(self._status.values()):
+            say(f"runs: {seen.count('loaded')} loaded, {seen.count('simulated')} simulated")
 
     def fetch(self, name: str, compute: Callable[[Checkpoint], R], notice: str) -> R:
         """The result in the file `name`, computed after printing `notice` if there is none."""
-        status, result = "loaded", self._find(name, self.published, self.folder, quiet=True)
+        status, result = "loaded", self._find(name, quiet=True)
         if result is None:
             with self._locked(name):
-                result = self._find(name, self.published, self.folder, quiet=False)
+                result = self._find(name, quiet=False)
                 if result is None:
                     say(notice)
                     checkpoint = self.folder / f"{name}.checkpoint"
@@ -108,25 +94,19 @@ class Store:
                     result.save(self.folder / name)
                     for leftover in (checkpoint, *self.folder.glob(f".{name}.*.tmp")):
                         leftover.unlink(missing_ok=True)
-        if all(entry["file"] != name for entry in self.log):
-            cost = {"seconds": result.seconds, "work": result.work}
-            self.log.append(
-                {"file": name, "kind": result.kind, "seed": result.seed, "status": status, **cost}
-            )
+        self._status.setdefault(name, status)
         return result
 
-    @staticmethod
-    def _find(name: str, *folders: Path | None, quiet: bool) -> Any:
-        for folder in filter(None, folders):
-            try:
-                return load(folder / name)
-            except DamagedFile as error:
-                problems = [f"{error}: recomputing it"]
-            except FileNotFoundError:
-                stale = [] if quiet else folder.glob(name.rpartition("_")[0] + "_*.npz")
-                problems = [f"{path} is from another engine version: not used" for path in stale]
-            for problem in [] if quiet else problems:
-                say(problem)
+    def _find(self, name: str, quiet: bool) -> Any:
+        try:
+            return load(self.folder / name)
+        except DamagedFile as error:
+            problems = [f"{error}: recomputing it"]
+        except FileNotFoundError:
+            stale = self.folder.glob(name.rpartition("_")[0] + "_*.npz")
+            problems = [f"{path} is from another engine version: not used" for path in stale]
+        if problems and not quiet:
+            say("\n".join(problems))
         return None
 
     @contextlib.contextmanager

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from aepkit.estimate import Estimate
+from aepkit.meanfield import ldf_gap
 from aepkit.model import Model
 from aepkit.replicas import BATCHES, SCALARS, Group, histogram_parts
 from aepkit.stats import correlated
@@ -39,7 +40,7 @@ def summarise(groups: list[Group], time: int) -> dict[str, Any]:
         errors[2:] *= scatter
         doubts.append(
             "the replicas disagree far more than each one fluctuates, so some are stuck in "
-            "different metastable states: run longer, or use aepkit.rare.steady_state"
+            "different metastable states: run much longer"
         )
     scale = plan.block_ticks * np.array([model.L, model.L, 1, 1])
     fields: dict[str, Any] = {
@@ -125,15 +126,13 @@ def _rarely_seen(model: Model, p: Estimate, samples: float) -> tuple[Estimate, l
         return Estimate(p.value, max(p.error, 1 / samples), note), []
     doubt = (
         f"{note}, but mean field gives it weight here, so the run may be stuck in one metastable "
-        "state, which the other averages then describe: use aepkit.rare.steady_state"
+        "state, which the other averages then describe: run much longer, or compare both starts"
     )
     return Estimate(p.value, max(p.error, 1 / samples) if rarer else 0.5, note), [doubt]
 
 
 def _may_matter(model: Model, state: str) -> bool:
     """Whether a metastable `state` could hold more than about 1e-6 of the time."""
-    from aepkit.meanfield import ldf_gap
-
     if model.rho <= 1 + model.a:
         return False  # only one state is locally stable, and the run shows if it has got there
     # The second term counts the condensate's positions and sizes.

@@ -12,7 +12,10 @@ def run(store=None):
 
 
 def test_numbers_change_only_with_the_engine_version():
-    assert (engine(), run().counts.tolist()) == 
+    assert (engine(), run().counts.tolist()) == (
+        "1-1f5a0c90",
+        [29223529, 11760601, 18469953, 107940],
+    )
 
 
 def test_stored_damaged_and_newer_files(tmp_path, capsys):

@@ -1,5 +1,0 @@
-import sys
-
-from aepkit.cli import main
-
-sys.exit(main())
