@@ -22,8 +22,13 @@ def execute(notebook: Path, out: Path, executed: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
     # With no folders to search, "python3" can only mean this interpreter.
     kernels = KernelSpecManager(kernel_dirs=[])
-    manager = AsyncKernelManager(kernel_name="python3", kernel_spec_manager=kernels)
-    with tempfile.TemporaryDirectory(dir=out, prefix=".") as staging:
+    with (
+        tempfile.TemporaryDirectory(dir=out, prefix=".") as staging,
+        tempfile.TemporaryDirectory() as sockets,
+    ):
+        # Private sockets, so that there are no ports to race for.
+        link = {"transport": "ipc", "ip": f"{sockets}/kernel"} if os.name == "posix" else {}
+        manager = AsyncKernelManager(kernel_name="python3", kernel_spec_manager=kernels, **link)
         os.environ["AEPKIT_OUT"] = str(Path(staging).resolve())
         try:
             papermill.execute_notebook(

@@ -14,7 +14,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::aepkit.ShortRunWarning")
 
 
 @pytest.mark.parametrize("replicas", [1, 40])
-@pytest.mark.parametrize("ring", [(5, 10, 3), (6, 9, 4), (4, 6, 0), (2, 5, 1), (4, 5, None)])
+@pytest.mark.parametrize("ring", [(5, 10, 3), (6, 9, 4), (4, 6, 0), (2, 5, 0), (4, 5, None)])
 def test_against_the_exact_solver(ring, replicas):
     run, truth = simulate(Model(*ring), 4e5, 1, replicas=replicas), exact.steady_state(Model(*ring))
     for name in (*SCALARS, "p_n", "p_n_max", "profile", "p_empty_profile"):
