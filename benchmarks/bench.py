@@ -66,7 +66,7 @@ def main():
     ours("one trajectory", MODEL, 3e6, 1, 1)
     one = ours("64 replicas, one core", MODEL, 1e6, 64, 1)
     two = ours("64 replicas, two cores", MODEL, 1e6, 64, 2)
-    large = ours("64 replicas, L = 1600", Model(1600, 6400, 240), 1e5, 64, 1)
+    large = ours("64 replicas, L = 1600", Model(1600, 6400, 240), 3e5, 64, 1)
     print(f"two cores over one: {two / one:.2f}")
     print(f"cost per site-time, L = 1600 over L = 160: {one / large:.2f}")
     small = "import aepkit; aepkit.simulate(aepkit.Model(160, 640, 24), 1e5, 1)"

@@ -26,12 +26,12 @@ def test_against_the_exact_solver(ring, replicas):
 @pytest.mark.parametrize("ring", [(5, 16, 3), (8, 6, 5), (40, 160, 20), (60, 36, 15)])
 def test_two_sigma_intervals_cover_95_percent(ring, replicas):
     model, time = Model(*ring), 1e5 if replicas == 1 else 1e4
-    runs = [simulate(model, time, seed, replicas=replicas, workers=1) for seed in range(200)]
+    runs = [simulate(model, time, seed, replicas=replicas, workers=1) for seed in range(400)]
     truth = exact.steady_state(model) if model.L < 10 else simulate(model, 3e6, 999, replicas=64)
     for name in SCALARS[:3]:
         z = Estimate.stack(getattr(run, name) for run in runs).sigmas(getattr(truth, name))
         print(f"{name} {np.mean(abs(z) < 2):.3f}")
-        assert 0.9 <= np.mean(abs(z) < 2) <= 0.995, name
+        assert 0.91 <= np.mean(abs(z) < 2) <= 0.99, name
 
 
 @pytest.mark.parametrize("replicas", [3, 70])
@@ -65,6 +65,14 @@ def test_bad_arguments_are_named(bad):
         simulate(Model(4, 4, 1), **{"time": 10, **bad})
 
 
+@pytest.mark.parametrize("replicas", [1, 9])
+@pytest.mark.parametrize("ring", [(2, 0, 0), (3, 1, 10**9), (2, 6, 3), (40000, 10, 3)])
+def test_extreme_rings_give_finite_numbers(ring, replicas):
+    run = simulate(Model(*ring), 1, 1, replicas=replicas)
+    assert all(np.isfinite(array).all() for array in run.arrays().values())
+    assert run.profile.value.sum() == pytest.approx(ring[1])
+
+
 def test_own_observable():
     own = {"empty": lambda n: (n == 0).mean(1)}
     run = simulate(Model(4, 6, 0), 1e4, 1, replicas=32, observables=own)
@@ -72,10 +80,10 @@ def test_own_observable():
 
 
 def test_ctrl_c_stops_a_run_that_shows_progress(tmp_path):
-    code = "import aepkit as k, sys; k.simulate(k.Model(160, 640, 24), 1e11, 1, store=sys.argv[1])"
-    command = [sys.executable, "-c", "import signal; signal.signal(2, signal.default_int_handler);"]
-    command[-1] += code
-    with subprocess.Popen([*command, tmp_path], stderr=subprocess.PIPE, text=True) as process:
+    code = "import signal; signal.signal(2, signal.default_int_handler)\n"  # CI may ignore SIGINT
+    code += "import aepkit as k, sys; k.simulate(k.Model(160, 640, 24), 1e11, 1, store=sys.argv[1])"
+    command = [sys.executable, "-c", code, tmp_path]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         try:
             assert any("%|" in line for line in process.stderr)
             process.send_signal(signal.SIGINT)

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import nbformat
 import numpy as np
 import papermill
@@ -16,6 +18,12 @@ def test_numbers_change_only_with_the_engine_version():
         "1-1f5a0c90",
         [29223529, 11760601, 18469953, 107940],
     )
+
+
+def test_format_1_opens():
+    old = load(Path(__file__).with_name("format1.npz"))
+    assert (old.model, old.seed, old.n_max.shape) == (Model(4, 6, 0), 1, (1, 8))
+    assert abs(old.current.sigmas(2 / 3)) < 4
 
 
 def test_stored_damaged_and_newer_files(tmp_path, capsys):
