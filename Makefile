@@ -1,6 +1,7 @@
 PYTHON ?= python3
 PRESET ?= quick
 FIG ?=
+LAB ?=
 RUN := .venv/bin/python
 READY := .venv/.installed
 
@@ -25,8 +26,8 @@ test: $(READY) ## Run ruff, mypy, pytest, and nbval over every notebook
 	$(RUN) -m pytest -q
 	$(RUN) -m pytest -q --nbval-lax --nbval-current-env notebooks/*.ipynb
 
-lab: $(READY) ## Open the notebooks in JupyterLab
-	PATH="$$PWD/.venv/bin:$$PATH" $(RUN) -m jupyterlab notebooks/00_index.ipynb
+lab: $(READY) ## Open the notebooks in JupyterLab; LAB=... passes it options
+	PATH="$$PWD/.venv/bin:$$PATH" $(RUN) -m jupyterlab $(LAB) notebooks/00_index.ipynb
 
 bench: $(READY) ## Time the simulator against the baselines (use an idle machine)
 	$(RUN) benchmarks/bench.py

@@ -33,7 +33,7 @@ def summarise(groups: list[Group], time: int) -> dict[str, Any]:
     mean, deviations = split(by_block.astype(float))
     slowest = correlated(deviations)
     errors = np.maximum(slowest.error, correlated(deviations, slowest.window.max()).error)
-    tau = slowest.tau.max() / plan.blocks * time
+    tau = max(slowest.tau.max(), 0.5) / plan.blocks * time  # a frozen ring would give zero
     doubts = _too_short(tau, time, len(groups)) or _drifting(deviations, errors, time)
     if (scatter := _disagreement(gather("by_lane", 1) / plan.block_ticks / plan.blocks,
                                  errors[2:] / plan.block_ticks)) > 1:  # fmt: skip

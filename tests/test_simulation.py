@@ -65,6 +65,7 @@ def test_bad_arguments_are_named(bad):
         simulate(Model(4, 4, 1), **{"time": 10, **bad})
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("replicas", [1, 9])
 @pytest.mark.parametrize("ring", [(2, 0, 0), (3, 1, 10**9), (2, 6, 3), (40000, 10, 3)])
 def test_extreme_rings_give_finite_numbers(ring, replicas):
