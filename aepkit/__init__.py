@@ -7,7 +7,7 @@ from aepkit.estimate import Estimate
 from aepkit.model import Model
 
 if TYPE_CHECKING:
-    from aepkit import exact, meanfield
+    from aepkit import exact, meanfield, rare
     from aepkit.simulation import simulate
     from aepkit.stats import ShortRunWarning
     from aepkit.store import Store, load
@@ -20,6 +20,7 @@ __all__ = [
     "exact",
     "load",
     "meanfield",
+    "rare",
     "simulate",
 ]
 _HOMES = {"simulate": "simulation", "ShortRunWarning": "stats", "Store": "store", "load": "store"}

@@ -1,4 +1,4 @@
-"""Run independent tasks in short slices, on threads, with checkpoints.
+"""Run independent tasks in short slices, on threads or a cluster, with checkpoints.
 
 A task's result never depends on how it was sliced or where it ran.
 """
@@ -9,17 +9,17 @@ import os
 import sys
 import time
 from collections import deque
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from tqdm import tqdm
 
 from aepkit.checks import whole
-from aepkit.store import Checkpoint
+from aepkit.store import Checkpoint, engine, say
 
-SLICE_SECONDS = 0.2
+SLICE_SECONDS, REMOTE_SLICE_SECONDS = 0.2, 2
 FIRST_SLICE = 5e7  # site-time
 CHECKPOINT_SECONDS = 15
 
@@ -78,11 +78,45 @@ def count_workers(workers: int | None) -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+_clients: dict[str, Any] = {}
+
+
+def connect(executor: Any) -> Executor | None:
+    """An executor from itself, a dask client, or an address. None means $AEPKIT_SCHEDULER."""
+    if executor is None:
+        executor = os.environ.get("AEPKIT_SCHEDULER") or None
+    if isinstance(executor, str):
+        if executor not in _clients or _clients[executor].status != "running":
+            try:
+                from distributed import Client
+            except ImportError:
+                raise ValueError("a scheduler address needs aepkit's `cluster` extra") from None
+            try:
+                _clients[executor] = Client(executor, set_as_default=False, timeout=5)
+            except (OSError, ValueError) as error:
+                raise ValueError(f"no dask scheduler answers at {executor}: {error}") from None
+            if not _clients[executor].nthreads():
+                say(f"{executor} has no workers yet: runs will wait for them")
+        executor = _clients[executor]
+    if hasattr(executor, "get_executor"):
+        return executor.get_executor(pure=False)
+    if executor is not None and not hasattr(executor, "submit"):
+        raise TypeError(f"executor must be an executor, a dask client or an address: {executor!r}")
+    return executor
+
+
+def _advance(task: T, units: int, version: str) -> T:
+    if version != engine():
+        raise RuntimeError(f"a worker has engine {engine()}, not {version}: install the same aepkit")
+    return task.advanced(units)
+
+
 def drive(
     tasks: list[T],
     checkpoint: Checkpoint,
     label: str,
     workers: int | None = None,
+    executor: Any = None,
 ) -> None:
     """Bring every task in the list to its goal.
 
@@ -91,9 +125,11 @@ def drive(
     waiting = deque(k for k, task in enumerate(tasks) if task.done < task.goal)
     running: dict[Future, int] = {}
     with contextlib.ExitStack() as stack:
-        slots = count_workers(workers)
-        tasks[0].advanced(0 if tasks[0].done else 1)  # compile here, where Ctrl-C can stop it
-        pool = stack.enter_context(ThreadPoolExecutor(slots))
+        pool, slots, seconds = connect(executor), len(tasks), float(REMOTE_SLICE_SECONDS)
+        if pool is None:
+            slots, seconds = count_workers(workers), SLICE_SECONDS
+            tasks[0].advanced(0 if tasks[0].done else 1)  # compile here, where Ctrl-C can stop it
+            pool = stack.enter_context(ThreadPoolExecutor(slots))
         bar = tqdm(
             desc=label,
             total=sum(task.goal * task.unit_work for task in tasks),
@@ -109,7 +145,8 @@ def drive(
             while waiting or running:
                 while waiting and len(running) < slots:
                     k = waiting.popleft()
-                    running[pool.submit(tasks[k].advanced, _slice(tasks[k], SLICE_SECONDS))] = k
+                    units = _slice(tasks[k], seconds)
+                    running[pool.submit(_advance, tasks[k], units, engine())] = k
                 for future in wait(running, 0.5, FIRST_COMPLETED).done:
                     k, task = running.pop(future), future.result()
                     bar.update((task.done - tasks[k].done) * task.unit_work)

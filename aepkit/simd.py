@@ -166,6 +166,13 @@ def unsigned(typing: Any, x: Any) -> Any:
 
 
 @intrinsic
+def widen(typing: Any, x: Any) -> Any:
+    """The same values, which must not be negative, in 32 bits."""
+    vector = Vector(types.int32, x.width)
+    return vector(x), lambda context, b, signature, args: b.zext(args[0], vector.llvm)
+
+
+@intrinsic
 def anywhere(typing: Any, mask: Any) -> Any:
     def emit(context: Any, b: Any, signature: Any, args: Any) -> Any:
         bits = ir.IntType(mask.width)

@@ -1,9 +1,6 @@
 """Direct simulation: `simulate`, and the `Run` that it returns."""
 
-import hashlib
-import inspect
 import math
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,6 +11,7 @@ from aepkit import checks
 from aepkit.estimate import Estimate
 from aepkit.kernels import occupation_type
 from aepkit.model import Model
+from aepkit.observables import Observables, resolve
 from aepkit.replicas import BLOCKS, Group, Schedule
 from aepkit.result import Result
 from aepkit.runner import count_workers, drive
@@ -43,6 +41,7 @@ class Run(Result):
     snapshots : shape (points, L), the first replica's configurations, if they were asked for.
     observables : dict of Estimate
     counts : the integer totals behind the four headline numbers.
+    batches : shape (4, 32), those numbers in successive stretches of time, for their covariance.
     """
 
     kind = "run"
@@ -60,6 +59,7 @@ class Run(Result):
     i_max: np.ndarray
     snapshots: np.ndarray
     counts: np.ndarray
+    batches: np.ndarray | None = None
     observables: dict[str, Estimate] = field(default_factory=dict)
 
 
@@ -81,8 +81,9 @@ def simulate(
     start: str | ArrayLike = "condensed",
     points: int = BLOCKS,
     snapshots: bool = False,
-    observables: Mapping[str, Callable[[np.ndarray], Any]] | None = None,
+    observables: Observables = None,
     workers: int | None = None,
+    executor: Any = None,
     store: StoreLike = None,
 ) -> Run:
     """Simulate the exact dynamics and measure the steady state.
@@ -96,8 +97,10 @@ def simulate(
     start : "condensed", "uniform", or a configuration in either picture.
     points : the length of the series n_max(t) and i_max(t), and of `snapshots`.
     snapshots : whether to keep the first replica's configuration at each point.
-    observables : functions from configurations, shape (replicas, L), to one row per replica.
+    observables : functions from configurations, shape (replicas, L), to one row per replica,
+        in a dictionary; or a list of names from `aepkit.observables`.
     workers : threads to use. The default is all cores.
+    executor : a dask client, a scheduler's address or any executor, to run on instead of threads.
     store : a folder or Store in which to checkpoint and keep the run, or to find it.
 
     Warns
@@ -109,7 +112,7 @@ def simulate(
     time, seed = checks.whole("time", time, 1), checks.seed(seed)
     burn_in = time // 10 if burn_in is None else checks.whole("burn_in", burn_in)
     replicas, points = checks.whole("replicas", replicas, 1), checks.whole("points", points)
-    own, threads = dict(observables or {}), count_workers(workers)
+    (own, versions), threads = resolve(observables, model), count_workers(workers)
     lanes = replicas >= FEWEST_IN_LANES
     occupation_type(model, lanes)
     if (needed := memory(model, replicas, points, snapshots)) > MAX_MEMORY:
@@ -133,7 +136,7 @@ def simulate(
             for k, (size, stream) in enumerate(zip(sizes, streams, strict=True))
         ]  # fmt: skip
         checkpoint.restore([group.state for group in groups])
-        drive(groups, checkpoint, f"L={model.L} N={model.N}", workers)
+        drive(groups, checkpoint, f"L={model.L} N={model.N}", workers, executor)
         seconds = sum(float(group.state["seconds"]) for group in groups)
         work = float(model.L * (time + burn_in) * replicas)
         return Run(model=model, work=work, seconds=seconds, **summarise(groups, time))
@@ -147,19 +150,9 @@ def simulate(
         "start": start if isinstance(start, str) else first.tolist(),
         "points": points,
         "snapshots": bool(snapshots),
-        "observables": {name: _identify(name, function) for name, function in own.items()},
+        "observables": versions,
     }
     seconds = math.ceil(len(sizes) / threads) * width * model.L * (time + burn_in) / SPEED[lanes]
     return obtain(store, Run.kind, model, parameters, compute, f"about {duration(seconds)}")
 
 
-def _identify(name: str, function: Any) -> str:
-    """Text that changes when the function does, so that a store cannot serve a stale result."""
-    if not (isinstance(name, str) and name.isidentifier() and inspect.isfunction(function)):
-        raise TypeError(f"observables must map simple names to plain functions, got {name!r}")
-    code, outside = function.__code__, inspect.getclosurevars(function)
-    values = [function.__defaults__, *outside.nonlocals.values(), *outside.globals.values()]
-    data = [np.asarray(x).tolist() for x in values if not (callable(x) or inspect.ismodule(x))]
-    constants = [c.co_code if inspect.iscode(c) else c for c in code.co_consts]
-    text = repr((code.co_code, code.co_names, constants, data))
-    return hashlib.sha256(text.encode()).hexdigest()[:16]

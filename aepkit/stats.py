@@ -1,5 +1,6 @@
-"""Error bars: for correlated series and through fits."""
+"""Error bars: for correlated series, for independent repeats, and through fits."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,6 +41,23 @@ def correlated(deviations: np.ndarray, window: int = 1) -> Correlated:
     with np.errstate(all="ignore"):
         tau = np.fmax(tau, np.clip(1 + 2 * gamma[1] / gamma[0], 0.5, 1))
     return Correlated(np.sqrt(gamma[0] * tau / samples), tau, chosen)
+
+
+def jackknife(statistic: Callable[..., Any], *sums: np.ndarray) -> Estimate:
+    """`statistic` of totals over independent repeats, which lie along each array's first axis.
+
+    The error is widened by Student's t, so that two of them make a 95% interval.
+    """
+    dof = len(sums[0]) - 1
+    with np.errstate(all="ignore"):
+        value = statistic(*(array.sum(0) for array in sums))
+        # Adding up the others, rather than subtracting one, keeps tiny weights exact.
+        others = np.array(
+            [statistic(*(np.delete(array, k, 0).sum(0) for array in sums)) for k in range(dof + 1)]
+        )
+        scale = np.where(value == 0, 1, abs(value))  # or the squares of tiny values would vanish
+        error = np.sqrt(dof) * np.std(others / scale, axis=0) * scale
+    return Estimate(value, error * (1 + 1.25 / dof + 1.58 / dof**2))
 
 
 class Fit(NamedTuple):

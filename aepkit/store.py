@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import hashlib
+import importlib
 import json
 import sys
 import time
@@ -21,6 +22,13 @@ from aepkit.result import DamagedFile, Result, read, write
 # A change in the dynamics or the random stream is caught without it, by the kernels' fingerprint.
 SAMPLERS_VERSION = 1
 
+# The module, function and result class of each kind of result.
+KINDS = {
+    "run": ("simulation", "simulate", "Run"),
+    "steady": ("rare", "steady_state", "SteadyState"),
+    "relocation": ("rare", "relocation", "Relocation"),
+}
+
 R = TypeVar("R", bound=Result)
 
 
@@ -28,13 +36,18 @@ def engine() -> str:
     return f"{SAMPLERS_VERSION}-{fingerprint()}"
 
 
+def sampler(kind: str) -> tuple[Callable[..., Result], type[Result]]:
+    """The function that makes results of this kind, and their class."""
+    name, function, result = KINDS[kind]
+    module = importlib.import_module(f"aepkit.{name}")  # which imports this one
+    return getattr(module, function), getattr(module, result)
+
+
 def load(path: str | Path) -> Any:
     """Open a result file, whichever engine made it."""
-    from aepkit.simulation import Run  # which imports this module
-
     meta, arrays = read(Path(path))
     try:
-        return Run.unpack(meta, arrays)
+        return sampler(meta["kind"])[1].unpack(meta, arrays)
     except (LookupError, TypeError) as error:
         raise DamagedFile(f"{path} is damaged, or is not a result") from error
 
@@ -70,16 +83,20 @@ class Checkpoint:
 
 
 class Store:
-    """Results and checkpoints in `folder`, which processes may share."""
+    """Results and checkpoints in `folder`, which processes may share.
 
-    def __init__(self, folder: str | Path) -> None:
+    `published` is a second folder, read first and never written. `log` lists the runs fetched.
+    """
+
+    def __init__(self, folder: str | Path, published: str | Path | None = None) -> None:
         self.folder = Path(folder)
-        self._status: dict[str, str] = {}
+        self.published = Path(published) if published else None
+        self.log: list[dict[str, Any]] = []
 
     def report(self) -> None:
         """Say how many runs were loaded and how many simulated."""
-        if seen := list(self._status.values()):
-            say(f"runs: {seen.count('loaded')} loaded, {seen.count('simulated')} simulated")
+        if self.log:
+            say(provenance(self.log))
 
     def fetch(self, name: str, compute: Callable[[Checkpoint], R], notice: str) -> R:
         """The result in the file `name`, computed after printing `notice` if there is none."""
@@ -94,19 +111,23 @@ class Store:
                     result.save(self.folder / name)
                     for leftover in (checkpoint, *self.folder.glob(f".{name}.*.tmp")):
                         leftover.unlink(missing_ok=True)
-        self._status.setdefault(name, status)
+        if all(entry["file"] != name for entry in self.log):
+            self.log.append(
+                {"file": name, "seed": result.seed, "status": status, "seconds": result.seconds}
+            )
         return result
 
     def _find(self, name: str, quiet: bool) -> Any:
-        try:
-            return load(self.folder / name)
-        except DamagedFile as error:
-            problems = [f"{error}: recomputing it"]
-        except FileNotFoundError:
-            stale = self.folder.glob(name.rpartition("_")[0] + "_*.npz")
-            problems = [f"{path} is from another engine version: not used" for path in stale]
-        if problems and not quiet:
-            say("\n".join(problems))
+        for folder in filter(None, (self.published, self.folder)):
+            try:
+                return load(folder / name)
+            except DamagedFile as error:
+                problems = [f"{error}: recomputing it"]
+            except FileNotFoundError:
+                stale = [] if quiet else folder.glob(name.rpartition("_")[0] + "_*.npz")
+                problems = [f"{path} is from another engine version: not used" for path in stale]
+            if problems and not quiet:
+                say("\n".join(problems))
         return None
 
     @contextlib.contextmanager
@@ -149,6 +170,16 @@ def obtain(
         result = store.fetch(name, stamped, f"simulating {kind} of {model}: {estimate}")
     result.warn(stacklevel=3)
     return result
+
+
+def provenance(runs: list[dict[str, Any]]) -> str:
+    """Such as "loaded 3 runs (40 s on one core), simulated 1 run (2 s on one core)"."""
+    parts = []
+    for status in ("loaded", "simulated"):
+        if costs := [run["seconds"] for run in runs if run["status"] == status]:
+            count = f"{len(costs)} run{'s' * (len(costs) > 1)}"
+            parts.append(f"{status} {count} ({duration(sum(costs))} on one core)")
+    return ", ".join(parts) or "no stored runs used"
 
 
 def duration(seconds: float) -> str:

@@ -4,14 +4,15 @@ import functools
 import math
 import warnings
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from aepkit import meanfield
+from aepkit import checks, meanfield, rare
 from aepkit.estimate import Estimate
 from aepkit.model import Model
 from aepkit.simulation import Run, simulate
+from aepkit.splice import Trajectory
 from aepkit.stats import Fit, ShortRunWarning, fit
 from aepkit.store import StoreLike
 
@@ -23,20 +24,24 @@ def resolved(p: Estimate) -> Estimate:
     return Estimate(np.where(p.value > 2 * p.error, p.value, np.nan), p.error)
 
 
-def finite_ldf(run: Run) -> Estimate:
+def finite_ldf(run: Run | rare.SteadyState) -> Estimate:
     """I(m; L) at m = n / L for n = 0..N, Eq. (33), zero at the minimum of the m > a branch."""
     ldf = -resolved(run.p_n_max).log() / run.model.L
     return ldf - np.nanmin(ldf.value[run.model.lmax + 1 :])
 
 
-def log_odds(run: Run) -> Estimate:
+def log_odds(run: Run | rare.SteadyState) -> Estimate:
     """Log of the time spent condensed over that spent disordered: zero at rho_time."""
+    if isinstance(run, rare.SteadyState):
+        return run.log_odds
     p = run.p_disordered
     return Estimate(math.log(1 / p.value - 1), p.error / (p.value * (1 - p.value)))
 
 
-def log_peaks(run: Run) -> Estimate:
+def log_peaks(run: Run | rare.SteadyState) -> Estimate:
     """Log of the condensed peak of P(n_max) over the disordered one: zero at rho_LDF."""
+    if isinstance(run, rare.SteadyState):
+        return run.log_peaks
     log_p, cut = run.p_n_max.log(), run.model.lmax + 1
     left, right = log_p[log_p.value[:cut].argmax()], log_p[cut + log_p.value[cut:].argmax()]
     # One peak grows as the other shrinks, so their errors add in full.
@@ -59,30 +64,45 @@ def crossing(f: Callable[[int], Estimate], N: int, slope: float) -> Estimate:
     return Estimate(low - below.value / rise, error)
 
 
-def transition(L: int, a: float, seed: int, store: StoreLike = None) -> dict[str, Estimate]:
-    """rho_time and rho_LDF of Appendix D, by runs that double in length until they are trusted."""
+ESTIMATORS = {"time": log_odds, "LDF": log_peaks}
+
+
+def transition(
+    L: int, a: float, seed: int, store: StoreLike = None, *, error: float | None = None,
+    estimators: Sequence[str] = tuple(ESTIMATORS),
+) -> dict[str, Estimate]:  # fmt: skip
+    """rho_time and rho_LDF of Appendix D.
+
+    Given the `error` to aim for, this uses the rare-event sampler. Otherwise it simulates
+    directly, in runs that double in length until they are trusted, which suits small rings only.
+    """
     lmax, time = Model.from_density(L, 1, a).lmax, FIRST_TIME
-
-    @functools.cache
-    def run(N: int) -> Run:
-        nonlocal time
-        own = int(np.random.SeedSequence([seed, L, N, lmax]).generate_state(1)[0])
-        while time <= LAST_TIME:
-            with warnings.catch_warnings(action="ignore", category=ShortRunWarning):
-                result = simulate(Model(L, N, lmax), time, own, replicas=64, points=0, store=store)
-            if not result.doubts:
-                return result
-            time *= 2
-        raise RuntimeError(f"L={L} at a={a} switches too rarely for direct simulation")
-
     # Start where mean field has even odds, counting the condensate's positions and sizes.
     N = np.arange(L + lmax, math.ceil(L * meanfield.rho_trans(a)) + 3)
     odds = L * meanfield.ldf_gap(N / L, a) + 1.4 * math.log(L)
     guess, slope = int(N[abs(odds).argmin()]), odds[-1] - odds[-2]
-    return {
-        "time": crossing(lambda N: log_odds(run(N)), guess, slope) / L,
-        "LDF": crossing(lambda N: log_peaks(run(N)), guess, slope) / L,
-    }
+    # Noisy runs lie further apart, though not so far that the odds curve between them.
+    step = 1 if error is None else max(1, min(round(1.5 / slope), L // 16))
+
+    @functools.cache
+    def run(k: int) -> Run | rare.SteadyState:
+        nonlocal time
+        model, own = Model(L, k * step, lmax), checks.derive(seed, L, k * step, lmax)
+        if error is not None:
+            rel_error = min(round(float(error * slope * L), 3), 0.2)
+            return rare.steady_state(model, own, rel_error, store=store)
+        while time <= LAST_TIME:
+            with warnings.catch_warnings(action="ignore", category=ShortRunWarning):
+                result = simulate(model, time, own, replicas=64, points=0, store=store)
+            if not result.doubts:
+                return result
+            time *= 2
+        raise RuntimeError(f"L={L} at a={a} switches too rarely for direct simulation: give error=")
+
+    def root(estimator: Callable) -> Estimate:
+        return crossing(lambda k: estimator(run(k)), round(guess / step), slope * step) * step / L
+
+    return {name: root(ESTIMATORS[name]) for name in estimators}
 
 
 class Extrapolation(NamedTuple):
@@ -100,18 +120,21 @@ class Extrapolation(NamedTuple):
 
 
 def extrapolate(
-    sizes: Sequence[int], a: float, seed: int, store: StoreLike = None
+    sizes: Sequence[int], a: float, seed: int, store: StoreLike = None, **options: Any
 ) -> dict[str, Extrapolation]:
-    """Both estimators, "time" and "LDF", measured at `sizes` and fitted as in Appendix D."""
+    """Both estimators, "time" and "LDF", measured at `sizes` and fitted as in Appendix D.
+
+    `options` go to `transition`.
+    """
     if len(set(sizes)) < 3:
         raise ValueError(f"sizes must hold three different L for a quadratic fit, got {sizes}")
-    measured = [transition(L, a, seed, store) for L in sizes]
+    measured = [transition(L, a, seed, store, **options) for L in sizes]
     basis = np.vander(1 / np.array(sizes), 3, increasing=True)
     points = {name: Estimate.stack(m[name] for m in measured) for name in measured[0]}
     return {name: Extrapolation(p, fit(basis, p)) for name, p in points.items()}
 
 
-def relocations(run: Run) -> np.ndarray:
+def relocations(run: Run | Trajectory) -> np.ndarray:
     """How many sites ahead the condensate went in each move of the first replica.
 
     It counts as settled where it holds over 3/4 of N - L, so a contest is not a move.
@@ -121,7 +144,7 @@ def relocations(run: Run) -> np.ndarray:
     return jumps[jumps > 0]
 
 
-def switches(run: Run) -> int:
+def switches(run: Run | Trajectory) -> int:
     """How often the first replica went between n_max <= lmax / 2 and n_max >= N - L."""
     n_max, model = run.n_max[0], run.model
     condensed, disordered = n_max >= model.N - model.L, n_max <= model.lmax / 2

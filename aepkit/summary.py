@@ -52,6 +52,8 @@ def summarise(groups: list[Group], time: int) -> dict[str, Any]:
 
     # Batch means miss correlations longer than a batch. The scalars show by how much.
     batches = np.add.reduceat(deviations, np.arange(BATCHES) * plan.blocks // BATCHES, axis=1)
+    lengths = np.diff(np.arange(BATCHES + 1) * plan.blocks // BATCHES)
+    fields["batches"] = ((mean + batches.sum(0) / lengths[:, None]) / scale).T
     naive = np.sqrt((batches**2).sum((0, 1)) / (1 - 1 / (BATCHES * len(groups)))) / plan.blocks
     widen = max(1, errors[2] / naive[2]) if naive[2] else 1
     total, squares = (sum(group.state[name] for group in groups) for name in ("sum", "squares"))

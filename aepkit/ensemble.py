@@ -1,0 +1,297 @@
+"""One weighted ensemble on the vector kernel: the unit of work of `aepkit.rare`.
+
+Walkers follow the true dynamics for a tick. Then they are sorted into bins, and each bin is
+resampled to the same few walkers with its weight unchanged. That keeps every average, needs no
+detailed balance, and spends as much on a bin of weight 1e-20 as on the peak.
+
+A walker's colour is the core that it last visited. Each colour has weight 1: a walker that reaches
+the other core is counted, and starts again from a state by which its own core was entered. So the
+flux is 1 / lifetime, and no weight has to cross the barrier before the ensemble is stationary.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numba import uint64
+
+from aepkit.kernels import advance, generator, new_scratch, occupation_type
+from aepkit.model import Model
+from aepkit.runner import Task
+from aepkit.simd import LANES, aligned, jit, load, row, store, where, widen
+
+DISORDERED, CONDENSED = 0, 1
+FIRST, SECOND, TOP, EXCESS, CROWDING, FAR, BEFORE = range(7)  # what the survey finds
+EPOCHS = 4  # the tallies of this many rounds are kept apart
+ENTRIES = 64  # remembered ways into each core
+MEMORY = 256  # ticks over which entries and fluxes are remembered
+CENSUS = 8  # ticks
+OFFSET = 16  # added to a prospect, which may be negative
+# Bins are split down to this share of the flux, which every path across must carry, or to DEPTH.
+MARGIN, DEPTH = 1e-3, 1e-10
+
+
+class Plan(NamedTuple):
+    lmax: int
+    low: int  # the disordered core is n_max <= low
+    high: int  # the condensed core is n_max >= high
+    steps: int  # in a tick
+    follow: bool  # whether to follow one condensate until another takes over
+    crowded: bool  # whether several condensates share the surplus on the way to melting
+    joint: int  # the cell of the joint histogram, or 0 for none
+    table: np.ndarray  # [colour, coordinate, value] is a bin
+    quota: np.ndarray  # the walkers for each bin; the last two take what is too rare to split
+    upstream: np.ndarray  # how much a particle d sites upstream helps a site to climb
+
+
+@jit
+def _uniform(dice: Any) -> float:
+    """SplitMix64, for the choices between ticks."""
+    dice[0] += uint64(0x9E3779B97F4A7C15)
+    z = (dice[0] ^ (dice[0] >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> uint64(27))) * uint64(0x94D049BB133111EB)
+    return ((z ^ (z >> uint64(31))) >> uint64(11)) * 2.0**-53
+
+
+@jit
+def _survey(n: Any, lmax: int, homes: Any, out: Any, moments: Any) -> None:
+    """The coordinates of one group of lanes.
+
+    EXCESS counts particles above lmax, which all must go for the ring to melt. CROWDING rises
+    steadily as one site after another climbs past lmax. FAR is the fullest site apart from the
+    condensate's home and the site two ahead of it. BEFORE counts the particles on sites below TOP,
+    and `moments` is the sum over sites of the running total.
+    """
+    home = load(homes, 0, LANES)
+    ahead = where(home < len(n) - 2, home + 2, home + 2 - len(n))
+    first = second = top = excess = crowd = below = far = site = passed = before = home - home
+    moment = widen(site)
+    for i in range(len(n)):
+        here = row(n, i)
+        leads, over = here > first, here > lmax
+        second = where(leads, first, where(here > second, here, second))
+        first, top = where(leads, here, first), where(leads, site, top)
+        excess = where(over, excess + here - lmax, excess)
+        crowd = where(over, crowd + lmax + 1, crowd)
+        below = where(over, below, where(here > below, here, below))
+        far = where((site == home) | (site == ahead) | (here < far), far, here)
+        before = where(leads, passed, before)
+        site, passed = site + 1, passed + where(over, site - site + lmax, here)
+        moment = moment + widen(passed)
+    for which, vector in enumerate((first, second, top, excess, crowd + below, far, before)):
+        store(out, which * LANES, vector)
+    store(moments, 0, moment)
+
+
+@jit
+def _turn(ring: Any, into: Any, dice: Any) -> int:
+    """Copy a ring, turned at random: lanes share their sites, so aligned twins move together."""
+    L = len(ring)
+    turn = int(_uniform(dice) * L)
+    for i in range(uint64(L - turn)):
+        into[i + uint64(turn)] = ring[i]
+    for i in range(uint64(turn)):
+        into[i] = ring[i + uint64(L - turn)]
+    return turn
+
+
+@jit
+def _resample(s: Any, label: Any, quota: Any) -> None:
+    """Give each bin that `label` uses its quota of walkers, and a few more to fill the last group."""
+    old, L, bins = s.count[0], s.rings.shape[1], len(quota)
+    weight, size = np.zeros(bins), np.zeros(bins, np.int64)
+    for w in range(old):
+        weight[label[w]] += s.weight[w]
+    used = np.flatnonzero(weight)
+    spare = -quota[used].sum() % LANES
+    new = quota[used].sum() + spare
+    shift, phase = int(_uniform(s.dice) * len(used)), np.zeros(bins)
+    for k, b in enumerate(used):
+        size[b] = quota[b] + (spare + (k + shift) % len(used)) // len(used)
+        phase[b] = _uniform(s.dice)
+    # Systematic resampling. The sums repeat those above exactly, so each bin ends on its size.
+    passed, born = np.zeros(bins), np.zeros(bins, np.int64)
+    children = np.zeros(max(old, new), np.int64)
+    for w in range(old):
+        b = label[w]
+        if size[b]:
+            passed[b] += s.weight[w]
+            children[w] = min(int(passed[b] / weight[b] * size[b] + phase[b]), size[b]) - born[b]
+            born[b] += children[w]
+            s.weight[w] = weight[b] / size[b]
+    free = 0
+    for w in range(old):
+        for _ in range(children[w] - (w < new)):
+            while children[free]:
+                free += 1
+            twin = s.rings[free // LANES, :, free % LANES]
+            turn = _turn(s.rings[w // LANES, :, w % LANES], twin, s.dice)
+            s.weight[free], s.colour[free] = s.weight[w], s.colour[w]
+            s.home[free] = (s.home[w] + turn) % L
+            free += 1
+    s.count[0] = new
+
+
+@jit
+def _recycle(s: Any, w: int, follow: bool) -> None:
+    """Remember how walker `w` entered the other core, and send it back to its own."""
+    ring, colour = s.rings[w // LANES, :, w % LANES], s.colour[w]
+    if not follow:
+        s.recent[colour] += s.weight[w]
+        share = ENTRIES * s.weight[w] / s.recent[colour]
+        start = int(_uniform(s.dice) * ENTRIES)
+        for k in range(int(share + _uniform(s.dice))):
+            s.entries[1 - colour, (start + k) % ENTRIES] = ring
+    s.home[w] = _turn(s.entries[colour, int(_uniform(s.dice) * ENTRIES)], ring, s.dice)
+
+
+@jit
+def _prospect(n: Any, k: int, colour: int, plan: Any, found: Any, moment: int, N: int) -> int:
+    """Where lane k is heading: its load, plus the surplus of the fluid that is about to arrive.
+
+    Density waves need a time of order L to go round, so they are as slow as n_max itself.
+    """
+    L, n_max, top = len(n), found[FIRST, k], found[TOP, k]
+    if colour == CONDENSED:
+        # A particle d sites downstream counts d / L of one that has arrived.
+        fluid, own = N - found[EXCESS, k], min(n_max, plan.lmax)
+        lead = found[BEFORE, k] + (fluid + own) / 2 - (moment + top * fluid) / L
+        score = found[EXCESS, k] + lead
+    else:
+        score = float(n_max)
+        for d in range(1, len(plan.upstream)):
+            score += plan.upstream[d] * (n[top - d, k] - N / L)
+    return min(max(int(score + OFFSET), 0), N + OFFSET)
+
+
+@jit
+def _run(s: Any, tally: Any, plan: Any, first: int, last: int, scratch: Any) -> None:
+    L, N, bins = s.rings.shape[1], tally.n_max.shape[1] - 1, len(plan.quota)
+    seen = np.empty((len(s.rings), BEFORE + 1, LANES), s.rings.dtype)
+    moments = np.empty(LANES, np.int32)
+    places, label = np.empty((len(s.weight), 3), np.int64), np.empty(len(s.weight), np.int64)
+    for tick in range(first, last):
+        weight = np.zeros(bins)
+        s.recent[:] *= 1 - 1 / MEMORY
+        for g in range(s.count[0] // LANES):
+            n, homes, found = s.rings[g], s.home[g * LANES :], seen[g]
+            advance(n, plan.lmax, plan.steps, s.rng, scratch)
+            _survey(n, plan.lmax, homes, found, moments)
+            for k in range(LANES):
+                w = g * LANES + k
+                colour, mass, n_max = s.colour[w], s.weight[w], found[FIRST, k]
+                if (n_max <= plan.low) if colour == CONDENSED else (n_max >= plan.high):
+                    tally.flux[colour] += mass
+                    _recycle(s, w, plan.follow)
+                    _survey(n, plan.lmax, homes, found, moments)
+                elif plan.follow and n_max >= plan.high and n[homes[k], k] < n_max:
+                    tally.landing[(found[TOP, k] - homes[k]) % L] += mass
+                    s.recent[colour] += mass
+                    homes[k] = found[TOP, k]
+                    _survey(n, plan.lmax, homes, found, moments)
+                n_max = found[FIRST, k]
+                tally.n_max[colour, n_max] += mass
+                if plan.joint:
+                    tally.joint[colour, n_max // plan.joint, found[SECOND, k] // plan.joint] += mass
+                if plan.follow and tick % CENSUS == 0:
+                    for i in range(L):
+                        tally.n[uint64(n[i, k])] += mass
+                if plan.follow:
+                    values = n_max + 0, n[(homes[k] + 2) % L, k] + 0, found[FAR, k] + 0
+                else:
+                    prospect = _prospect(n, k, colour, plan, found, moments[k], N)
+                    values = n_max + 0, prospect, found[CROWDING, k] + 0
+                for c in range(3):
+                    places[w, c] = plan.table[colour, c, values[c]]
+                    weight[places[w, c]] += mass
+        s.moves[0] += s.count[0]
+        # Each walker goes by the coordinate in which it is rarest, so no one has to be the best.
+        floor = np.minimum(s.recent * (MARGIN * 2 * L / (plan.steps * MEMORY)), DEPTH)
+        for w in range(s.count[0]):
+            label[w], rarest = bins - 1 - s.colour[w], math.inf
+            for c in range(3):
+                if floor[s.colour[w]] < weight[places[w, c]] < rarest:
+                    label[w], rarest = places[w, c], weight[places[w, c]]
+        _resample(s, label, plan.quota)
+
+
+class _Walkers(NamedTuple):
+    rings: np.ndarray
+    weight: np.ndarray
+    colour: np.ndarray
+    home: np.ndarray
+    count: Any
+    moves: np.ndarray
+    entries: np.ndarray
+    recent: np.ndarray
+    rng: np.ndarray
+    dice: np.ndarray
+
+
+class Tally(NamedTuple):
+    """Weight, summed over ticks. All but `landing` and `n` have the colour as first index."""
+
+    n_max: np.ndarray
+    flux: np.ndarray
+    landing: np.ndarray
+    n: np.ndarray
+    joint: np.ndarray
+
+
+@dataclass
+class Ensemble(Task):
+    """A unit of work is a tick."""
+
+    model: Model
+    plan: Plan
+
+    @classmethod
+    def begin(
+        cls, model: Model, plan: Plan, colours: list[int], seed: np.random.SeedSequence
+    ) -> Self:
+        L, N, most = model.L, model.N, -(-int(plan.quota.sum()) // LANES) * LANES
+        dtype = occupation_type(model, lanes=True)
+        # The condensed start lies in its core, however thin the fluid has to be for that.
+        size = min(plan.high, N)
+        condensed = np.append(size, np.diff(np.arange(L) * (N - size) // (L - 1)))
+        starts = np.array([model.configuration("uniform"), condensed], dtype)
+        colour = np.resize(colours, most).astype(np.int64)
+        home = np.resize(np.arange(LANES) * L // LANES, most).astype(dtype)
+        rings = np.zeros((most // LANES, L, LANES), dtype)
+        for k in range(LANES):
+            rings[0, :, k] = np.roll(starts[colour[k]], home[k])
+        cells = (N // plan.joint + 1, N // 2 // plan.joint + 1) if plan.joint else (0, 0)
+        shapes = (2, N + 1), (2,), (L,), ((N + 1) * plan.follow,), (2, *cells)
+        walkers = _Walkers(
+            rings, np.full(most, len(colours) / LANES), colour, home, np.array([LANES]),
+            np.array([0]), np.repeat(starts[:, None], ENTRIES, 1), np.zeros(2), generator(seed),
+            seed.generate_state(1, np.uint64),
+        )  # fmt: skip
+        tallies = {k: np.zeros((EPOCHS, *x)) for k, x in zip(Tally._fields, shapes, strict=True)}
+        return cls({**walkers._asdict(), **tallies, "round": np.array(-1)}, model, plan)
+
+    @property
+    def unit_work(self) -> float:
+        return len(self.state["weight"]) * self.plan.steps / 2  # if every bin were in use
+
+    @property
+    def work(self) -> float:
+        return int(self.state["moves"][0]) * self.plan.steps / 2
+
+    def next_round(self, goal: int) -> None:
+        """Go on to `goal` ticks, with tallies that replace the oldest."""
+        self.state["round"] = np.array(self.state["round"] + 1)
+        self.goal = goal
+        for array in self.tally(0):
+            array[...] = 0
+
+    def tally(self, age: int) -> Tally:
+        """The tally of the round `age` before this one."""
+        slot = (int(self.state["round"]) - age) % EPOCHS
+        return Tally(*(self.state[name][slot] for name in Tally._fields))
+
+    def run(self, first: int, last: int) -> None:
+        self.state["rings"] = aligned(self.state["rings"])
+        walkers = _Walkers(*(self.state[name] for name in _Walkers._fields))
+        _run(walkers, self.tally(0), self.plan, first, last, new_scratch())

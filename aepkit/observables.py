@@ -1,0 +1,61 @@
+"""Extra observables for `simulate`: the built-in ones, and how a store tells them apart."""
+
+import functools
+import hashlib
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from aepkit.checks import unknown
+from aepkit.model import Model
+
+BUILT_IN = "built-in"
+
+
+def sites_above(n: np.ndarray, model: Model) -> np.ndarray:
+    """The number of sites that hold more than lmax."""
+    return (n > model.lmax).sum(1)
+
+
+def fraction_above(n: np.ndarray, model: Model) -> np.ndarray:
+    """The share of all particles that those sites hold."""
+    return np.where(n > model.lmax, n, 0).sum(1) / max(model.N, 1)
+
+
+def pairs(n: np.ndarray, model: Model) -> np.ndarray:
+    """The covariance of being occupied, between sites 1 to 8 apart. Its bias is of order 1 / L."""
+    full = n > 0
+    both = [(full & np.roll(full, d, 1)).mean(1) for d in range(1, 9)]
+    return np.stack(both, 1) - full.mean(1, keepdims=True) ** 2
+
+
+KNOWN = {function.__name__: function for function in (sites_above, fraction_above, pairs)}
+Observables = Mapping[str, Callable[[np.ndarray], Any]] | Iterable[str] | None
+
+
+def resolve(given: Observables, model: Model) -> tuple[dict[str, Callable], dict[str, str]]:
+    """The functions, and for each a text that changes when it does."""
+    if isinstance(given, Mapping):
+        return dict(given), {name: _identify(name, function) for name, function in given.items()}
+    names = [given] if isinstance(given, str) else list(given or [])
+    for name in names:
+        if not isinstance(name, str):
+            raise TypeError(f"observables must be names, or map names to functions, got {name!r}")
+        if name not in KNOWN:
+            raise ValueError(unknown("observable", name, KNOWN))
+    functions: dict[str, Callable] = {k: functools.partial(KNOWN[k], model=model) for k in names}
+    return functions, dict.fromkeys(names, BUILT_IN)
+
+
+def _identify(name: str, function: Any) -> str:
+    """Text that changes when the function does, so that a store cannot serve a stale result."""
+    if not (isinstance(name, str) and name.isidentifier() and inspect.isfunction(function)):
+        raise TypeError(f"observables must map simple names to plain functions, got {name!r}")
+    code, outside = function.__code__, inspect.getclosurevars(function)
+    values = [function.__defaults__, *outside.nonlocals.values(), *outside.globals.values()]
+    data = [np.asarray(x).tolist() for x in values if not (callable(x) or inspect.ismodule(x))]
+    constants = [c.co_code if inspect.iscode(c) else c for c in code.co_consts]
+    text = repr((code.co_code, code.co_names, constants, data))
+    return hashlib.sha256(text.encode()).hexdigest()[:16]

@@ -1,0 +1,175 @@
+"""Choose the cores and bins for a model, and run repeats of its ensemble until they are precise."""
+
+import itertools
+import math
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from aepkit import meanfield
+from aepkit.ensemble import CONDENSED, DISORDERED, EPOCHS, OFFSET, Ensemble, Plan, Tally
+from aepkit.estimate import Estimate
+from aepkit.model import Model
+from aepkit.runner import drive
+from aepkit.stats import jackknife
+from aepkit.store import Checkpoint
+
+# Chosen by the variance per second of the two fluxes, at L from 100 to 300.
+TICK = 6  # time units
+WIDTH = 2  # of a bin on the way up
+QUOTA = {DISORDERED: 8, CONDENSED: 5}  # walkers in a bin: nucleating is the harder way to cross
+PATIENCE = 64  # burn-ins without a single crossing, after which none is expected
+
+
+def cores(model: Model) -> tuple[int, int]:
+    """The disordered core is n_max <= the first number, the condensed one n_max >= the second."""
+    q = max(float(meanfield.homogeneous(model.rho).q), 1e-9)
+    typical = max(int(math.log(model.L) / -math.log(q)), math.ceil(model.rho)) + 1
+    lmax = min(model.lmax, model.N)
+    return min(lmax, max(lmax // 2, typical)), max(model.N - model.L, lmax + 1)
+
+
+def _contested(model: Model, contest: int) -> bool:
+    """Whether states with two condensates may show, in the averages or in P(n_max)."""
+    if not contest:
+        return False
+    cost, size = -model.lmax * math.log(2 - math.sqrt(2)), model.rho - 1
+    whole, half = meanfield.ldf([size, size / 2], model.rho, model.a)
+    return cost < max(math.log(1000 * contest), 1.3 * model.L * (half - whole))
+
+
+@dataclass(frozen=True)
+class Design:
+    """All that is chosen for the user. It affects the cost, and not what is measured."""
+
+    model: Model
+    plan: Plan
+    colours: list[int]
+    burn_in: int  # ticks
+
+    @classmethod
+    def of(cls, model: Model, follow: bool, joint: int = 0) -> Self:
+        L, N, lmax = model.L, model.N, min(model.lmax, model.N)
+        low, high = cores(model)
+        tick = min(TICK, max(1, L // 4))
+        fine = 1 if L < 16 else WIDTH
+        crowded = not follow and 0 < lmax * L >= N > lmax + L * meanfield.rho_trans(lmax / L)
+        contest = max(N - L - 2 * lmax, 0)  # the range over which two condensates diffuse
+        if not (follow or crowded or _contested(model, contest)):
+            contest = 0
+        wide = max(fine, (high - lmax) // 16)
+        values = np.arange(N + OFFSET + 1)
+
+        def levels(*parts: tuple[int, int]) -> np.ndarray:
+            """Each value's bin, from (start, width) pairs. Values before the first share one."""
+            ends = [start for start, _ in parts[1:]] + [len(values)]
+            edges = [np.arange(a, b, width) for (a, width), b in zip(parts, ends, strict=True)]
+            return np.searchsorted(np.unique(np.concatenate(edges)), values, "right")
+
+        def climb(offset: int) -> np.ndarray:
+            """Past lmax the way is level or downhill, and needs few bins."""
+            return levels((1, fine), (offset + lmax + 1 + 4 * fine, wide))
+
+        unused = 0 * values
+        if follow:
+            rows = [[unused] * 3, [levels((high, 4 * fine)), climb(0), climb(0)]]
+        else:
+            n_max = levels((1, fine), (lmax + 1, 2 * fine), (high, 3 * fine))
+            melting = levels((1, fine), (OFFSET + high - lmax, len(values)))
+            rows = [[climb(0), climb(OFFSET), unused], [n_max, melting, levels((1, fine))]]
+        table = np.array(rows)
+        sizes = table.max(2) + 1
+        table += (sizes.cumsum().reshape(sizes.shape) - sizes)[..., None]
+        possible = {DISORDERED: not follow and lmax * L >= N, CONDENSED: lmax < N}
+        quota = np.repeat([*QUOTA.values(), 1], [*sizes.sum(1), 2])
+        reach = 1 + lmax / 3  # how far a density wave travels while a site climbs
+        upstream = 0.7 * np.exp(-np.arange(min(L, int(2.5 * reach))) / reach)
+        return cls(
+            model,
+            Plan(lmax, low, high, 2 * L * tick, follow, crowded, joint, table, quota, upstream),
+            [colour for colour, yes in possible.items() if yes],
+            (20 * L + 100 + contest**2 // 2) // tick,
+        )
+
+    @property
+    def tick(self) -> float:
+        return self.plan.steps / (2 * self.model.L)
+
+    def ends(self) -> Iterator[int]:
+        """The ticks at which rounds end. They grow by sqrt(2), and one is the burn-in."""
+        for k in itertools.count(-2 * int(math.log2(self.burn_in / 8))):
+            yield round(self.burn_in * 2 ** (k / 2))
+
+
+class Outcome(NamedTuple):
+    tally: Tally  # one row for each repeat
+    precision: float
+    work: float
+    seconds: float
+    doubts: list[str]
+
+
+def converge(
+    design: Design, target: Callable[[Tally], Any], checkpoint: Checkpoint, *, seed: int,
+    rel_error: float, repeats: int, budget: float | None, max_work: float | None,
+    workers: int | None, executor: Any,
+) -> Outcome:  # fmt: skip
+    """Run rounds until `target`, a logarithm, is steady and has an error of `rel_error`.
+
+    The burn-in is left out, and so is the first quarter of a longer run.
+    """
+    model, started = design.model, time.monotonic()
+    tasks = [
+        Ensemble.begin(model, design.plan, design.colours, stream)
+        for stream in np.random.SeedSequence(seed).spawn(repeats)
+    ]
+    checkpoint.restore([task.state for task in tasks])
+    resumed, ends, precision = int(tasks[0].state["round"]), [0], math.inf
+
+    def gather(ages: range) -> Tally:
+        kept = [[task.tally(age) for age in ages] for task in tasks]
+        return Tally(*(np.array([[t[k] for t in own] for own in kept]).sum(1) for k in range(5)))
+
+    for index, end in enumerate(design.ends()):
+        ends.append(end)
+        if index < resumed:
+            continue
+        if index > resumed:
+            for task in tasks:
+                task.next_round(end)
+        began = time.monotonic()
+        reached = f" at {precision:.0%}" if precision < math.inf else ""
+        drive(tasks, checkpoint, f"L={model.L} N={model.N}{reached}", workers, executor)
+        now, work = time.monotonic(), sum(task.work for task in tasks)
+        coming = 1.5 * (now - began) * (index > 0)  # the first round includes compiling
+        capped = now - started + coming > (budget or math.inf) or work >= (max_work or math.inf)
+        rounds = sum(start >= design.burn_in for start in ends[-1 - EPOCHS : -1])
+        if rounds < 2 and not capped:
+            continue
+        tally, doubts = gather(range(max(rounds, 1))), []
+        precision = float(np.nan_to_num(over(tally, target).error, nan=math.inf, posinf=math.inf))
+        if rounds < 2:
+            doubts.append("the ensemble had not settled when the budget ran out, so may be biased")
+        elif _drifts(target, gather(range(rounds // 2)), gather(range(rounds // 2, rounds))):
+            doubts.append("the ensemble was still drifting when the budget ran out")
+        if precision == math.inf:
+            doubts.append("too few repeats crossed the barrier to give an error bar")
+            capped = capped or end > PATIENCE * design.burn_in
+        if capped or (precision <= rel_error and not doubts):
+            break
+    seconds = sum(float(task.state["seconds"]) for task in tasks)
+    return Outcome(tally, precision, work, seconds, doubts)
+
+
+def over(tally: Tally, statistic: Callable[[Tally], Any]) -> Estimate:
+    """`statistic` of all the repeats together, with its error from their scatter."""
+    return jackknife(lambda *sums: statistic(Tally(*sums)), *tally)
+
+
+def _drifts(target: Callable[[Tally], Any], late: Tally, early: Tally) -> bool:
+    k = len(late)
+    change = jackknife(lambda *x: target(Tally(*x[:k])) - target(Tally(*x[k:])), *late, *early)
+    return bool(abs(change.value) > 3 * change.error + 1e-9)
