@@ -1,69 +1,181 @@
-"""Run the figure notebooks through papermill: `python -m aepkit.build [NUMBER ...]`."""
+"""Build the figures, recompute their data, and refresh what the repository publishes."""
 
-import argparse
-import logging
+import contextlib
 import os
 import sys
-import tempfile
 import time
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
-import papermill
-from jupyter_client.kernelspec import KernelSpecManager
-from jupyter_client.manager import AsyncKernelManager
-from jupyter_core.utils import run_sync
+from aepkit import claims, cli, notebook, paths
+from aepkit.execute import Job, run, show
+from aepkit.result import DamagedFile, read
+from aepkit.runner import count_workers
+from aepkit.store import duration, provenance
 
-ROOT = Path(__file__).resolve().parent.parent
+
+def build(
+    names: Sequence[str] = (),
+    preset: str = "paper",
+    out: Path | None = None,
+    notebooks: Path | None = None,
+    jobs: int | None = None,
+) -> bool:
+    """Run the figure notebooks and write the claims table. Returns whether all succeeded."""
+    home = paths.local("figures") if notebooks else paths.local("figures").parent
+    out = out or (home / "quick" if preset == "quick" else home)
+    paths.protect(out, figures=preset != "paper" or notebooks is not None)
+    return _build(_figures(names, notebooks), preset, out, jobs, {})
+
+
+def recompute(
+    names: Sequence[str] = (),
+    out: Path | None = None,
+    publish: bool = False,
+    jobs: int | None = None,
+) -> bool:
+    """Run the paper preset with no published data, in a store of its own."""
+    if publish:
+        _check_publishing(names)
+    chosen, store = _figures(names), paths.store().resolve() / "recompute"
+    out = out or paths.local("figures") / "recompute"
+    paths.protect(out)
+    show(f"{_estimate(chosen, store, everything=not names)}\nruns and checkpoints are in {store}")
+    if not _build(chosen, "paper", out, jobs, {"AEPKIT_STORE": str(store), "AEPKIT_DATA": ""}):
+        return False
+    if publish:
+        _publish(_runs(out, chosen), [store])
+    return True
+
+
+def refresh(names: Sequence[str] = (), publish: bool = False, jobs: int | None = None) -> bool:
+    """Rewrite figures/, and the notebooks with their outputs."""
+    if paths.INSTALLED:
+        raise ValueError("refresh rewrites the repository, so it needs a checkout")
+    if publish:
+        _check_publishing(names)
+    chosen = notebook.select(names, notebook.listing(paths.NOTEBOOKS))
+    figures = [path for path in chosen if notebook.is_figure(path)]
+    if figures and not _build(figures, "paper", paths.FIGURES, jobs, {}):
+        return False
+    for path in figures:
+        notebook.save_outputs(_job(path, "paper", paths.FIGURES).executed, path)
+    if publish:
+        _publish(_runs(paths.FIGURES, figures), [paths.DATA, paths.store()])
+
+    def save(job: Job) -> None:
+        notebook.save_outputs(job.executed, job.notebook)
+        _report(job)
+
+    # These come last because they may show the figures, and their own stay out of figures/.
+    others = [_job(path, "paper", paths.local("figures")) for path in chosen if path not in figures]
+    return run(others, save, jobs)
 
 
 def execute(notebook: Path, out: Path, executed: Path) -> None:
-    """Run one notebook. Its files reach `out` only if every cell passed."""
-    for folder in (out, executed):
-        folder.mkdir(parents=True, exist_ok=True)
-    # With no folders to search, "python3" can only mean this interpreter.
-    kernels = KernelSpecManager(kernel_dirs=[])
-    with (
-        tempfile.TemporaryDirectory(dir=out, prefix=".") as staging,
-        tempfile.TemporaryDirectory() as sockets,
-    ):
-        # Private sockets, so that there are no ports to race for.
-        link = {"transport": "ipc", "ip": f"{sockets}/kernel"} if os.name == "posix" else {}
-        manager = AsyncKernelManager(kernel_name="python3", kernel_spec_manager=kernels, **link)
-        os.environ["AEPKIT_OUT"] = str(Path(staging).resolve())
-        try:
-            papermill.execute_notebook(
-                notebook, executed / notebook.name, kernel_name="python3", km=manager,
-                progress_bar=False, log_output=True, stdout_file=sys.stdout, stderr_file=sys.stderr,
-            )  # fmt: skip
-        finally:
-            del os.environ["AEPKIT_OUT"]
-            if manager.has_kernel:
-                run_sync(manager.shutdown_kernel)(now=True)
-        for file in Path(staging).iterdir():
-            file.replace(out / file.name)
+    """Run one notebook, and raise what it raises. Its files reach `out` only if it passes."""
+    job = Job(notebook.stem, notebook, executed / notebook.name, out, Path.cwd())
+    run([job], _report)
+    if job.error:
+        raise job.error
 
 
 def main() -> None:
-    notebooks = {int(path.name[3:5]): path for path in ROOT.glob("notebooks/fig*.ipynb")}
-    parser = argparse.ArgumentParser(prog="python -m aepkit.build", description=__doc__)
-    parser.add_argument("numbers", nargs="*", type=int, help="the figures to make (default: all)")
-    parser.add_argument("--preset", choices=["quick"], default="quick")
-    parser.add_argument("--out", type=Path, default=ROOT / "figures")
-    arguments = parser.parse_args()
-    if unknown := set(arguments.numbers) - set(notebooks):
-        parser.error(f"there is no figure {min(unknown)}: choose from 1 to {max(notebooks)}")
-    logging.getLogger("papermill").setLevel(logging.ERROR)  # it would repeat each notebook's stderr
-    for number in arguments.numbers or sorted(notebooks):
-        notebook, start = notebooks[number], time.monotonic()
-        print(f"== {notebook.stem}", flush=True)
-        try:
-            execute(notebook, arguments.out, ROOT / "build")
-        except papermill.PapermillExecutionError as error:
-            sys.exit(
-                f"{notebook.name} failed in cell In [{error.exec_count}]: "
-                f"{error.ename}: {error.evalue}\n{error.source}\nSee build/{notebook.name}"
-            )
-        print(f"   done in {time.monotonic() - start:.0f} s", flush=True)
+    """`python -m aepkit.build`, which is `aepkit figures`."""
+    sys.exit(cli.main(["figures", *sys.argv[1:]]))
+
+
+def _figures(names: Sequence[str], folder: Path | None = None) -> list[Path]:
+    folder = folder or paths.NOTEBOOKS
+    found = [path for path in notebook.listing(folder) if notebook.is_figure(path)]
+    if not found:
+        raise ValueError(f"there is no fig*.ipynb or beyond*.ipynb in {folder}")
+    return notebook.select(names, found)
+
+
+def _job(path: Path, preset: str, out: Path, **environment: str) -> Job:
+    name, has_preset = path.stem, "preset" in notebook.parameters(path)
+    if preset != "paper" and not has_preset:
+        raise ValueError(f"{path} has no `preset` in a cell tagged `parameters`")
+    return Job(
+        name,
+        path,
+        executed=out / "executed" / path.name,
+        out=out,
+        cwd=path.parent,
+        parameters={"preset": preset} if has_preset else {},
+        environment=environment,
+    )
+
+
+def _build(
+    chosen: list[Path], preset: str, out: Path, parallel: int | None, environment: dict[str, str]
+) -> bool:
+    start, jobs = time.monotonic(), [_job(path, preset, out, **environment) for path in chosen]
+    show(f"running {len(jobs)} notebook{'s' * (len(jobs) > 1)} with the {preset} preset")
+    succeeded = run(jobs, _report, parallel)
+    notebook.replace(out / "claims.md", claims.table(notebook.records(out)).encode())
+    if not succeeded:
+        return False
+    show(f"figures and claims.md are in {os.path.relpath(out)} ({time.monotonic() - start:.0f} s)")
+    return True
+
+
+def _runs(out: Path, notebooks: Sequence[Path]) -> list[dict[str, Any]]:
+    records = [record for path in notebooks for record in notebook.records(out, path.stem)]
+    return [entry for record in records for entry in record["runs"]]
+
+
+def _report(job: Job) -> None:
+    used = [entry for record in job.records for entry in record["runs"]]
+    show(f"{job.name:<32}{job.seconds:6.1f} s  {provenance(used)}")
+
+
+def _estimate(chosen: list[Path], store: Path, everything: bool) -> str:
+    """What the published runs cost, less those that `store` has already."""
+    if everything:
+        costs = {path.name: read(path)[0]["seconds"] for path in paths.DATA.glob("*.npz")}
+    else:
+        costs = {entry["file"]: entry["seconds"] for entry in _runs(paths.FIGURES, chosen)}
+    if not costs:
+        return "no costs are recorded for this: each run gives its own estimate as it starts"
+    # A name ends with the engine's version, which may be the reason for recomputing.
+    done = {path.name.rpartition("_")[0] for path in store.glob("*.npz")}
+    left = [cost for name, cost in costs.items() if name.rpartition("_")[0] not in done]
+    cores = count_workers(None)
+    return (
+        f"{len(left)} of {len(costs)} runs to do: about {duration(sum(left) / cores)} "
+        f"on {cores} core{'s' * (cores > 1)}, going by their recorded costs"
+    )
+
+
+def _check_publishing(names: Sequence[str]) -> None:
+    if paths.INSTALLED:
+        raise ValueError("--publish rewrites data/, so it needs a checkout")
+    if names:
+        raise ValueError("--publish drops the runs that no notebook used, so it must run them all")
+
+
+def _publish(runs: list[dict[str, Any]], folders: list[Path]) -> None:
+    """Make data/*.npz exactly `runs`, each from the first of `folders` that has it whole."""
+    contents = {name: _whole(name, folders) for name in {entry["file"] for entry in runs}}
+    unused = [path for path in paths.DATA.glob("*.npz") if path.name not in contents]
+    paths.DATA.mkdir(exist_ok=True)
+    for name, content in contents.items():
+        notebook.replace(paths.DATA / name, content)
+    for path in unused:
+        path.unlink()
+    size = sum(map(len, contents.values())) / 1e6
+    show(f"published {len(contents)} runs ({size:.1f} MB) in data/, dropped {len(unused)} unused")
+
+
+def _whole(name: str, folders: list[Path]) -> bytes:
+    for folder in folders:
+        with contextlib.suppress(FileNotFoundError, DamagedFile):
+            read(folder / name)
+            return (folder / name).read_bytes()
+    raise ValueError(f"nothing was published: no whole copy of {name} is in {folders[-1]}")
 
 
 if __name__ == "__main__":

@@ -28,8 +28,7 @@ ENTRIES = 64  # remembered ways into each core
 MEMORY = 256  # ticks over which entries and fluxes are remembered
 CENSUS = 8  # ticks
 OFFSET = 16  # added to a prospect, which may be negative
-# Bins are split down to this share of the flux, which every path across must carry, or to DEPTH.
-MARGIN, DEPTH = 1e-3, 1e-10
+MARGIN = 1e-3  # bins are split down to this share of the flux, which any way across must carry
 
 
 class Plan(NamedTuple):
@@ -38,7 +37,7 @@ class Plan(NamedTuple):
     high: int  # the condensed core is n_max >= high
     steps: int  # in a tick
     follow: bool  # whether to follow one condensate until another takes over
-    crowded: bool  # whether several condensates share the surplus on the way to melting
+    depth: float  # bins are split down to this weight at least
     joint: int  # the cell of the joint histogram, or 0 for none
     table: np.ndarray  # [colour, coordinate, value] is a bin
     quota: np.ndarray  # the walkers for each bin; the last two take what is too rare to split
@@ -60,8 +59,8 @@ def _survey(n: Any, lmax: int, homes: Any, out: Any, moments: Any) -> None:
 
     EXCESS counts particles above lmax, which all must go for the ring to melt. CROWDING rises
     steadily as one site after another climbs past lmax. FAR is the fullest site apart from the
-    condensate's home and the site two ahead of it. BEFORE counts the particles on sites below TOP,
-    and `moments` is the sum over sites of the running total.
+    condensate's home and the site two ahead of it. BEFORE is the running total of the fluid
+    up to the site TOP, and `moments` the sum of that total over all sites.
     """
     home = load(homes, 0, LANES)
     ahead = where(home < len(n) - 2, home + 2, home + 2 - len(n))
@@ -170,7 +169,7 @@ def _run(s: Any, tally: Any, plan: Any, first: int, last: int, scratch: Any) -> 
     L, N, bins = s.rings.shape[1], tally.n_max.shape[1] - 1, len(plan.quota)
     seen = np.empty((len(s.rings), BEFORE + 1, LANES), s.rings.dtype)
     moments = np.empty(LANES, np.int32)
-    places, label = np.empty((len(s.weight), 3), np.int64), np.empty(len(s.weight), np.int64)
+    places, label = np.empty((len(s.weight), 4), np.int64), np.empty(len(s.weight), np.int64)
     for tick in range(first, last):
         weight = np.zeros(bins)
         s.recent[:] *= 1 - 1 / MEMORY
@@ -193,24 +192,24 @@ def _run(s: Any, tally: Any, plan: Any, first: int, last: int, scratch: Any) -> 
                 n_max = found[FIRST, k]
                 tally.n_max[colour, n_max] += mass
                 if plan.joint:
-                    tally.joint[colour, n_max // plan.joint, found[SECOND, k] // plan.joint] += mass
+                    tally.joint[n_max // plan.joint, found[SECOND, k] // plan.joint] += mass
                 if plan.follow and tick % CENSUS == 0:
                     for i in range(L):
                         tally.n[uint64(n[i, k])] += mass
                 if plan.follow:
-                    values = n_max + 0, n[(homes[k] + 2) % L, k] + 0, found[FAR, k] + 0
+                    others = n[(homes[k] + 2) % L, k] + 0, found[FAR, k] + 0
                 else:
-                    prospect = _prospect(n, k, colour, plan, found, moments[k], N)
-                    values = n_max + 0, prospect, found[CROWDING, k] + 0
-                for c in range(3):
+                    others = _prospect(n, k, colour, plan, found, moments[k], N), 0
+                values = (n_max + 0, found[CROWDING, k] + 0, *others)
+                for c in range(4):
                     places[w, c] = plan.table[colour, c, values[c]]
                     weight[places[w, c]] += mass
         s.moves[0] += s.count[0]
         # Each walker goes by the coordinate in which it is rarest, so no one has to be the best.
-        floor = np.minimum(s.recent * (MARGIN * 2 * L / (plan.steps * MEMORY)), DEPTH)
+        floor = np.minimum(s.recent * (MARGIN * 2 * L / (plan.steps * MEMORY)), plan.depth)
         for w in range(s.count[0]):
             label[w], rarest = bins - 1 - s.colour[w], math.inf
-            for c in range(3):
+            for c in range(4):
                 if floor[s.colour[w]] < weight[places[w, c]] < rarest:
                     label[w], rarest = places[w, c], weight[places[w, c]]
         _resample(s, label, plan.quota)
@@ -230,7 +229,7 @@ class _Walkers(NamedTuple):
 
 
 class Tally(NamedTuple):
-    """Weight, summed over ticks. All but `landing` and `n` have the colour as first index."""
+    """Weight, summed over ticks. `n_max` and `flux` have the colour as first index."""
 
     n_max: np.ndarray
     flux: np.ndarray
@@ -262,7 +261,7 @@ class Ensemble(Task):
         for k in range(LANES):
             rings[0, :, k] = np.roll(starts[colour[k]], home[k])
         cells = (N // plan.joint + 1, N // 2 // plan.joint + 1) if plan.joint else (0, 0)
-        shapes = (2, N + 1), (2,), (L,), ((N + 1) * plan.follow,), (2, *cells)
+        shapes = (2, N + 1), (2,), (L,), ((N + 1) * plan.follow,), cells
         walkers = _Walkers(
             rings, np.full(most, len(colours) / LANES), colour, home, np.array([LANES]),
             np.array([0]), np.repeat(starts[:, None], ENTRIES, 1), np.zeros(2), generator(seed),

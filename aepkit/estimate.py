@@ -43,6 +43,14 @@ class Estimate:
         with np.errstate(divide="ignore", invalid="ignore"):
             return Estimate(np.log(self.value), np.divide(self.error, self.value))
 
+    def exp(self) -> "Estimate":
+        """The exponential, to first order in the error."""
+        return Estimate(np.exp(self.value), np.exp(self.value) * self.error)
+
+    def minus(self, independent: "Estimate") -> "Estimate":
+        """The difference from an estimate that shares no data with this one."""
+        return Estimate(self.value - independent.value, np.hypot(self.error, independent.error))
+
     def __getitem__(self, index: Any) -> "Estimate":
         return Estimate(self.value[index], self.error[index])
 

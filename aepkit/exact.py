@@ -1,4 +1,4 @@
-"""The steady state of a small ring, from its master equation."""
+"""The steady state of a small ring, from its master equation, and the exact boundary layer."""
 
 import itertools
 import math
@@ -9,8 +9,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import spsolve
 
+from aepkit.boundary import boundary_layer
 from aepkit.model import Model
 
+__all__ = ["SteadyState", "boundary_layer", "steady_state"]
 MAX_STATES, MAX_ENTRIES = 60_000, 2_000_000
 
 

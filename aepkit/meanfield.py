@@ -1,6 +1,7 @@
 """The mean-field theory of Sec. IV and Appendices A and B. Functions take arrays."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -135,12 +136,27 @@ def edge_of_stability(a: Any) -> Any:
     return RHO_C + _array("a", a)
 
 
-def rho_trans(a: Any) -> Any:
-    """The density at which the two minima of the LDF are level, Eq. (31)."""
+def _first(a: Any, holds: Callable[[Any], Any]) -> Any:
+    """The least density above the edge of stability at which `holds` is true."""
     low = edge_of_stability(a)
     high = 4 * low
     for _ in range(60):  # bisection takes arrays, and spares `simulate` the import of scipy
         middle = (low + high) / 2
-        condensed = ldf_gap(middle, a) > 0
-        low, high = np.where(condensed, low, middle), np.where(condensed, middle, high)
+        above = holds(middle)
+        low, high = np.where(above, low, middle), np.where(above, middle, high)
     return np.where(np.asarray(a) == 0, RHO_C, low)[()]
+
+
+def rho_trans(a: Any) -> Any:
+    """The density at which the two minima of the LDF are level, Eq. (31)."""
+    return _first(a, lambda rho: ldf_gap(rho, a) > 0)
+
+
+def barrier(rho: Any, a: Any) -> Any:
+    """I(a) minus the least I(m >= a): a condensate melts at the rate exp(-L barrier)."""
+    return _cost(np.minimum(_array("a", a), rho), rho, a) + ldf_gap(rho, a)
+
+
+def rho_drift(a: Any, q: float = Q_3) -> Any:
+    """The density above which site 3, whose tail falls by `q`, takes over sooner than it melts."""
+    return _first(a, lambda rho: barrier(rho, a) > -np.asarray(a) * math.log(q))

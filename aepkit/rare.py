@@ -46,7 +46,6 @@ class SteadyState(_Sampled):
         other. The cores are n_max <= lmax / 2 and n_max >= N - L; see `aepkit.rounds.cores`.
     log_odds, log_peaks : the logarithm of condensed over disordered, for the total probabilities
         and for the peaks of `p_n_max`.
-    joint : P(n_max, second largest) in square cells, if it was asked for.
     precision : the error of `log_odds`, which bounds the relative errors of p and of 1 - p.
     """
 
@@ -59,7 +58,6 @@ class SteadyState(_Sampled):
     log_odds: Estimate
     log_peaks: Estimate
     p_n_max: Estimate
-    joint: Estimate | None = None
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -68,9 +66,10 @@ class Relocation(_Sampled):
 
     Attributes
     ----------
-    rate : takeovers per unit time in the condensed state.
+    rate, rate_two_ahead : takeovers per unit time in the condensed state, by any site or by site 3.
     landing : shape (L,), the share of them that go d sites ahead. `two_ahead` is `landing[2]`.
-    p_n : shape (N + 1,), the occupation of one site in the condensed state.
+    p_n, p_n_max : shape (N + 1,), in the condensed state. Zero where no walker went.
+    joint : P(n_max, second largest occupation) in square cells, if it was asked for.
     plateau : the mean of `p_n` over the middle third of 0..N - L.
     precision : the relative error of `rate`.
     """
@@ -78,16 +77,19 @@ class Relocation(_Sampled):
     kind = "relocation"
 
     rate: Estimate
+    rate_two_ahead: Estimate
     two_ahead: Estimate
     plateau: Estimate
     landing: Estimate
     p_n: Estimate
+    p_n_max: Estimate
+    joint: Estimate | None = None
 
 
 def steady_state(
     model: Model, seed: int | None = None, rel_error: float = 0.1, *, budget: float | None = None,
-    max_work: float | None = None, repeats: int = REPEATS, joint: int = 0,
-    workers: int | None = None, executor: Any = None, store: StoreLike = None,
+    max_work: float | None = None, repeats: int = REPEATS, workers: int | None = None,
+    executor: Any = None, store: StoreLike = None,
 ) -> SteadyState:  # fmt: skip
     """The distribution of n_max, and the lifetimes of the two states, however rare a switch is.
 
@@ -98,40 +100,36 @@ def steady_state(
         `work` as `max_work` gives the same result again.
     max_work : stop after the round that passes this much site-time. Rounds grow by 41%.
     repeats : independent ensembles. They give the error bars, and one core can take each.
-    joint : the size of the cells in which to record the two largest occupations, or 0 for none.
     seed, workers, executor, store : as in `aepkit.simulate`.
     """
-    joint = checks.whole("joint", joint)
-    design = _design(model, False, joint, repeats)
+    design = _design(model, repeats, follow=False)
     n, cut = np.arange(model.N + 1), model.lmax + 1
 
     def lifetimes(t: Tally) -> np.ndarray:
         ticks = t.n_max.sum(1)
         return np.where(ticks > 0, ticks / t.flux * design.tick, 0)
 
-    def mixed(t: Tally, histogram: np.ndarray) -> np.ndarray:
+    def mixed(t: Tally) -> np.ndarray:
         """Each colour gets its share of the time, which is as its lifetime."""
         shares = t.flux[::-1] if len(design.colours) == 2 else np.ones(2)
-        return np.tensordot(shares, histogram, 1) / (shares @ t.n_max.sum(1))
+        return shares @ t.n_max / (shares @ t.n_max.sum(1))
 
     def log_ratio(size: Callable) -> Callable[[Tally], float]:
         def statistic(t: Tally) -> float:
-            p = mixed(t, t.n_max)
+            p = mixed(t)
             return np.log(size(p[cut:], initial=0)) - np.log(size(p[:cut]))
 
         return statistic
 
     statistics: dict[str, Callable[[Tally], Any]] = {
         "p_disordered": lambda t: 1 / (1 + np.exp(log_ratio(np.sum)(t))),
-        "mean_n_max": lambda t: mixed(t, t.n_max) @ n,
+        "mean_n_max": lambda t: mixed(t) @ n,
         "lifetime_disordered": lambda t: lifetimes(t)[DISORDERED],
         "lifetime_condensed": lambda t: lifetimes(t)[CONDENSED],
         "log_odds": log_ratio(np.sum),
         "log_peaks": log_ratio(np.max),
-        "p_n_max": lambda t: mixed(t, t.n_max),
+        "p_n_max": mixed,
     }
-    if joint:
-        statistics["joint"] = lambda t: mixed(t, t.joint)
 
     def target(t: Tally) -> float:
         certain = len(design.colours) == 1  # p_disordered is 0 or 1, by counting
@@ -139,51 +137,69 @@ def steady_state(
 
     return _sample(
         SteadyState, design, statistics, target, store, workers, executor,
-        _parameters(seed, rel_error, budget, max_work, repeats) | {"joint": joint},
+        _parameters(seed, rel_error, budget, max_work, repeats),
     )  # fmt: skip
 
 
 def relocation(
     model: Model, seed: int | None = None, rel_error: float = 0.1, *, budget: float | None = None,
-    max_work: float | None = None, repeats: int = REPEATS, workers: int | None = None,
-    executor: Any = None, store: StoreLike = None,
+    max_work: float | None = None, repeats: int = REPEATS, depth: float | None = None,
+    joint: int = 0, workers: int | None = None, executor: Any = None, store: StoreLike = None,
 ) -> Relocation:  # fmt: skip
     """How often another site takes the condensate over, and which.
 
     A takeover is complete when the new site holds N - L particles. Melting and forming anew does
-    not count: its rate is 1 / `steady_state(model).lifetime_condensed`. `rel_error` is that of
-    the rate, and the other arguments are those of `steady_state`.
+    not count: its rate is 1 / `steady_state(model).lifetime_condensed`.
+
+    Parameters
+    ----------
+    rel_error : that of the rate.
+    depth : also follow states with several condensates, down to this probability.
+    joint : the size of the cells in which to record the two largest occupations, or 0 for none.
+    The others are those of `steady_state`.
     """
-    design = _design(model, True, 0, repeats)
+    depth = depth if depth is None else checks.real("depth", depth, strict=True)
+    joint = checks.whole("joint", joint)
+    design = _design(model, repeats, follow=True, depth=depth, joint=joint)
     size = model.N - model.L
     if size <= model.lmax or model.L < 3:
         raise ValueError(f"{model} has no condensate to move: that needs N - L > lmax and L > 2")
     statistics: dict[str, Callable[[Tally], Any]] = {
         "rate": lambda t: t.landing.sum() / t.n_max.sum() / design.tick,
+        "rate_two_ahead": lambda t: t.landing[2] / t.n_max.sum() / design.tick,
         "two_ahead": lambda t: t.landing[2] / t.landing.sum(),
         "plateau": lambda t: t.n[size // 3 : 2 * size // 3 + 1].mean() / t.n.sum(),
         "landing": lambda t: t.landing / t.landing.sum(),
         "p_n": lambda t: t.n / t.n.sum(),
+        "p_n_max": lambda t: t.n_max[CONDENSED] / t.n_max.sum(),
     }
+    if joint:
+        statistics["joint"] = lambda t: t.joint / t.n_max.sum()
     return _sample(
         Relocation, design, statistics, lambda t: np.log(statistics["rate"](t)), store, workers,
-        executor, _parameters(seed, rel_error, budget, max_work, repeats),
+        executor, _parameters(seed, rel_error, budget, max_work, repeats), depth=depth, joint=joint,
     )  # fmt: skip
 
 
-def _design(model: Model, follow: bool, joint: int, repeats: int) -> Design:
+def _design(
+    model: Model, repeats: int, follow: bool, depth: float | None = None, joint: int = 0
+) -> Design:
     if not isinstance(model, Model):
         raise TypeError(f"model must be an aepkit.Model, got {model!r}")
     width = np.dtype(occupation_type(model, lanes=True)).itemsize
     # There are fewer than 12 walkers for each particle, and a checkpoint copies them.
     cells = (model.N // joint + 1) ** 2 if joint else 0
-    needed = 2 * checks.whole("repeats", repeats, 4) * (12 * model.N * model.L * width + 8 * EPOCHS * cells)
+    needed = (
+        2
+        * checks.whole("repeats", repeats, 4)
+        * (12 * model.N * model.L * width + 8 * EPOCHS * cells)
+    )
     if needed > MAX_MEMORY:
         raise ValueError(
             f"this run needs {needed / 2**30:.0f} GiB and the limit is {MAX_MEMORY // 2**30}: "
             f"lower L={model.L}, N={model.N} or repeats={repeats}"
         )
-    return Design.of(model, follow, joint)
+    return Design.of(model, follow, depth, joint)
 
 
 def _parameters(seed: Any, rel_error: Any, budget: Any, max_work: Any, repeats: Any) -> dict:
@@ -201,12 +217,11 @@ S = TypeVar("S", bound=_Sampled)
 
 def _sample(
     kind: type[S], design: Design, statistics: dict[str, Callable], target: Callable,
-    store: StoreLike, workers: int | None, executor: Any, parameters: dict[str, Any],
+    store: StoreLike, workers: int | None, executor: Any, parameters: dict[str, Any], **own: Any,
 ) -> S:  # fmt: skip
     def compute(checkpoint: Checkpoint) -> S:
-        settings = {name: x for name, x in parameters.items() if name != "joint"}
         tally, precision, work, seconds, doubts = converge(
-            design, target, checkpoint, workers=workers, executor=executor, **settings
+            design, target, checkpoint, workers=workers, executor=executor, **parameters
         )
         measured = {name: over(tally, statistic) for name, statistic in statistics.items()}
         return kind(
@@ -220,4 +235,4 @@ def _sample(
     least = min(least, parameters["max_work"] or math.inf) / SPEED[True] / count_workers(workers)
     least = min(least, parameters["budget"] or math.inf)
     estimate = f"about {duration(least)} to settle, and then until it is precise"
-    return obtain(store, kind.kind, design.model, parameters, compute, estimate)
+    return obtain(store, kind.kind, design.model, parameters | own, compute, estimate)

@@ -21,7 +21,8 @@ from aepkit.store import Checkpoint
 TICK = 6  # time units
 WIDTH = 2  # of a bin on the way up
 QUOTA = {DISORDERED: 8, CONDENSED: 5}  # walkers in a bin: nucleating is the harder way to cross
-PATIENCE = 64  # burn-ins without a single crossing, after which none is expected
+DEPTH = 1e-10  # the tails of P(n_max) are followed this far, or as far as the barrier
+PATIENCE = 64  # burn-ins, after which a run that has found no error bar gives up
 
 
 def cores(model: Model) -> tuple[int, int]:
@@ -51,14 +52,13 @@ class Design:
     burn_in: int  # ticks
 
     @classmethod
-    def of(cls, model: Model, follow: bool, joint: int = 0) -> Self:
+    def of(cls, model: Model, follow: bool, depth: float | None = None, joint: int = 0) -> Self:
         L, N, lmax = model.L, model.N, min(model.lmax, model.N)
         low, high = cores(model)
         tick = min(TICK, max(1, L // 4))
         fine = 1 if L < 16 else WIDTH
-        crowded = not follow and 0 < lmax * L >= N > lmax + L * meanfield.rho_trans(lmax / L)
         contest = max(N - L - 2 * lmax, 0)  # the range over which two condensates diffuse
-        if not (follow or crowded or _contested(model, contest)):
+        if not (follow or _contested(model, contest)):
             contest = 0
         wide = max(fine, (high - lmax) // 16)
         values = np.arange(N + OFFSET + 1)
@@ -75,11 +75,17 @@ class Design:
 
         unused = 0 * values
         if follow:
-            rows = [[unused] * 3, [levels((high, 4 * fine)), climb(0), climb(0)]]
+            tails = [levels((high, 4 * fine)), unused]
+            if depth:
+                tails = [levels((1, fine), (4 * lmax + 1, 2 * fine)), levels((1, fine))]
+            rows = [[unused] * 4, [*tails, climb(0), climb(0)]]
         else:
             n_max = levels((1, fine), (lmax + 1, 2 * fine), (high, 3 * fine))
             melting = levels((1, fine), (OFFSET + high - lmax, len(values)))
-            rows = [[climb(0), climb(OFFSET), unused], [n_max, melting, levels((1, fine))]]
+            rows = [
+                [climb(0), unused, climb(OFFSET), unused],
+                [n_max, levels((1, fine)), melting, unused],
+            ]
         table = np.array(rows)
         sizes = table.max(2) + 1
         table += (sizes.cumsum().reshape(sizes.shape) - sizes)[..., None]
@@ -89,7 +95,9 @@ class Design:
         upstream = 0.7 * np.exp(-np.arange(min(L, int(2.5 * reach))) / reach)
         return cls(
             model,
-            Plan(lmax, low, high, 2 * L * tick, follow, crowded, joint, table, quota, upstream),
+            Plan(
+                lmax, low, high, 2 * L * tick, follow, depth or DEPTH, joint, table, quota, upstream
+            ),
             [colour for colour, yes in possible.items() if yes],
             (20 * L + 100 + contest**2 // 2) // tick,
         )
@@ -155,8 +163,8 @@ def converge(
             doubts.append("the ensemble had not settled when the budget ran out, so may be biased")
         elif _drifts(target, gather(range(rounds // 2)), gather(range(rounds // 2, rounds))):
             doubts.append("the ensemble was still drifting when the budget ran out")
-        if precision == math.inf:
-            doubts.append("too few repeats crossed the barrier to give an error bar")
+        if precision > 0.5:
+            doubts.append("a few repeats hold all the crossings: even the magnitude may be wrong")
             capped = capped or end > PATIENCE * design.burn_in
         if capped or (precision <= rel_error and not doubts):
             break

@@ -107,7 +107,9 @@ def connect(executor: Any) -> Executor | None:
 
 def _advance(task: T, units: int, version: str) -> T:
     if version != engine():
-        raise RuntimeError(f"a worker has engine {engine()}, not {version}: install the same aepkit")
+        raise RuntimeError(
+            f"a worker has engine {engine()}, not {version}: install the same aepkit"
+        )
     return task.advanced(units)
 
 

@@ -154,5 +154,3 @@ def simulate(
     }
     seconds = math.ceil(len(sizes) / threads) * width * model.L * (time + burn_in) / SPEED[lanes]
     return obtain(store, Run.kind, model, parameters, compute, f"about {duration(seconds)}")
-
-

@@ -93,3 +93,8 @@ def fit(basis: Any, points: Estimate) -> Fit:
     coefficients = solver @ target
     chi2 = float(np.sum((design @ coefficients - target) ** 2))
     return Fit(coefficients, solver @ solver.T * max(1, chi2 / dof if dof else 1), chi2, dof)
+
+
+def pooled(estimates: Estimate) -> Estimate:
+    """The weighted mean of independent estimates. Its error grows if they disagree."""
+    return fit(np.ones((len(estimates.value), 1)), estimates).coefficient(0)

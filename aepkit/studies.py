@@ -24,7 +24,7 @@ def resolved(p: Estimate) -> Estimate:
     return Estimate(np.where(p.value > 2 * p.error, p.value, np.nan), p.error)
 
 
-def finite_ldf(run: Run | rare.SteadyState) -> Estimate:
+def finite_ldf(run: Run | rare.SteadyState | rare.Relocation) -> Estimate:
     """I(m; L) at m = n / L for n = 0..N, Eq. (33), zero at the minimum of the m > a branch."""
     ldf = -resolved(run.p_n_max).log() / run.model.L
     return ldf - np.nanmin(ldf.value[run.model.lmax + 1 :])
@@ -106,13 +106,17 @@ def transition(
 
 
 class Extrapolation(NamedTuple):
-    """One estimator at several sizes, and its quadratic fit in 1 / L."""
+    """One estimator at several sizes, and its polynomial fit in 1 / L."""
 
     points: Estimate
     fit: Fit
 
+    @classmethod
+    def of(cls, sizes: Sequence[int], points: Estimate, degree: int = 2) -> "Extrapolation":
+        return cls(points, fit(np.vander(1 / np.array(sizes), degree + 1, True), points))
+
     def at(self, inverse_L: np.ndarray) -> Estimate:
-        return self.fit(np.vander(inverse_L, 3, increasing=True))
+        return self.fit(np.vander(inverse_L, len(self.fit.coefficients), increasing=True))
 
     @property
     def limit(self) -> Estimate:
@@ -129,9 +133,8 @@ def extrapolate(
     if len(set(sizes)) < 3:
         raise ValueError(f"sizes must hold three different L for a quadratic fit, got {sizes}")
     measured = [transition(L, a, seed, store, **options) for L in sizes]
-    basis = np.vander(1 / np.array(sizes), 3, increasing=True)
     points = {name: Estimate.stack(m[name] for m in measured) for name in measured[0]}
-    return {name: Extrapolation(p, fit(basis, p)) for name, p in points.items()}
+    return {name: Extrapolation.of(sizes, p) for name, p in points.items()}
 
 
 def relocations(run: Run | Trajectory) -> np.ndarray:

@@ -1,0 +1,5 @@
+import sys
+
+from aepkit.cli import main
+
+sys.exit(main())
