@@ -19,10 +19,11 @@ from numba import uint64
 from aepkit.kernels import advance, generator, new_scratch, occupation_type
 from aepkit.model import Model
 from aepkit.runner import Task
-from aepkit.simd import LANES, aligned, jit, load, row, store, where, widen
+from aepkit.simd import LANES, aligned, jit, lean, load, row, store, where, widen
 
 DISORDERED, CONDENSED = 0, 1
 FIRST, SECOND, TOP, EXCESS, CROWDING, FAR, BEFORE = range(7)  # what the survey finds
+AXES = 4  # n_max, crowding, and then the prospect, or the two kinds of challenger
 EPOCHS = 4  # the tallies of this many rounds are kept apart
 ENTRIES = 64  # remembered ways into each core
 MEMORY = 256  # ticks over which entries and fluxes are remembered
@@ -39,12 +40,12 @@ class Plan(NamedTuple):
     follow: bool  # whether to follow one condensate until another takes over
     depth: float  # bins are split down to this weight at least
     joint: int  # the cell of the joint histogram, or 0 for none
-    table: np.ndarray  # [colour, coordinate, value] is a bin
+    table: np.ndarray  # [colour, axis, value] is a bin
     quota: np.ndarray  # the walkers for each bin; the last two take what is too rare to split
     upstream: np.ndarray  # how much a particle d sites upstream helps a site to climb
 
 
-@jit
+@lean
 def _uniform(dice: Any) -> float:
     """SplitMix64, for the choices between ticks."""
     dice[0] += uint64(0x9E3779B97F4A7C15)
@@ -53,7 +54,7 @@ def _uniform(dice: Any) -> float:
     return ((z ^ (z >> uint64(31))) >> uint64(11)) * 2.0**-53
 
 
-@jit
+@lean
 def _survey(n: Any, lmax: int, homes: Any, out: Any, moments: Any) -> None:
     """The coordinates of one group of lanes.
 
@@ -83,7 +84,7 @@ def _survey(n: Any, lmax: int, homes: Any, out: Any, moments: Any) -> None:
     store(moments, 0, moment)
 
 
-@jit
+@lean
 def _turn(ring: Any, into: Any, dice: Any) -> int:
     """Copy a ring, turned at random: lanes share their sites, so aligned twins move together."""
     L = len(ring)
@@ -95,13 +96,29 @@ def _turn(ring: Any, into: Any, dice: Any) -> int:
     return turn
 
 
+@lean
+def _clone(s: Any, children: Any, new: int) -> None:
+    """Leave `new` walkers. A parent stays where it is if it can, and copies fill the gaps."""
+    free = 0
+    for w in range(s.count[0]):
+        for _ in range(children[w] - (w < new)):
+            while children[free]:
+                free += 1
+            twin = s.rings[free // LANES, :, free % LANES]
+            turn = _turn(s.rings[w // LANES, :, w % LANES], twin, s.dice)
+            s.weight[free], s.colour[free] = s.weight[w], s.colour[w]
+            s.home[free] = (s.home[w] + turn) % len(twin)
+            free += 1
+    s.count[0] = new
+
+
 @jit
 def _resample(s: Any, label: Any, quota: Any) -> None:
-    """Give each bin that `label` uses its quota of walkers, and a few more to fill the last group."""
-    old, L, bins = s.count[0], s.rings.shape[1], len(quota)
+    """Give each bin in use its quota of walkers, and a few more to fill the last group."""
+    old, bins, mass = s.count[0], len(quota), s.weight
     weight, size = np.zeros(bins), np.zeros(bins, np.int64)
     for w in range(old):
-        weight[label[w]] += s.weight[w]
+        weight[label[w]] += mass[w]
     used = np.flatnonzero(weight)
     spare = -quota[used].sum() % LANES
     new = quota[used].sum() + spare
@@ -112,27 +129,16 @@ def _resample(s: Any, label: Any, quota: Any) -> None:
     # Systematic resampling. The sums repeat those above exactly, so each bin ends on its size.
     passed, born = np.zeros(bins), np.zeros(bins, np.int64)
     children = np.zeros(max(old, new), np.int64)
-    for w in range(old):
-        b = label[w]
+    for w, b in enumerate(label[:old]):
         if size[b]:
-            passed[b] += s.weight[w]
+            passed[b] += mass[w]
             children[w] = min(int(passed[b] / weight[b] * size[b] + phase[b]), size[b]) - born[b]
             born[b] += children[w]
-            s.weight[w] = weight[b] / size[b]
-    free = 0
-    for w in range(old):
-        for _ in range(children[w] - (w < new)):
-            while children[free]:
-                free += 1
-            twin = s.rings[free // LANES, :, free % LANES]
-            turn = _turn(s.rings[w // LANES, :, w % LANES], twin, s.dice)
-            s.weight[free], s.colour[free] = s.weight[w], s.colour[w]
-            s.home[free] = (s.home[w] + turn) % L
-            free += 1
-    s.count[0] = new
+            mass[w] = weight[b] / size[b]
+    _clone(s, children, new)
 
 
-@jit
+@lean
 def _recycle(s: Any, w: int, follow: bool) -> None:
     """Remember how walker `w` entered the other core, and send it back to its own."""
     ring, colour = s.rings[w // LANES, :, w % LANES], s.colour[w]
@@ -141,11 +147,12 @@ def _recycle(s: Any, w: int, follow: bool) -> None:
         share = ENTRIES * s.weight[w] / s.recent[colour]
         start = int(_uniform(s.dice) * ENTRIES)
         for k in range(int(share + _uniform(s.dice))):
-            s.entries[1 - colour, (start + k) % ENTRIES] = ring
+            for i in range(len(ring)):
+                s.entries[1 - colour, (start + k) % ENTRIES, i] = ring[i]
     s.home[w] = _turn(s.entries[colour, int(_uniform(s.dice) * ENTRIES)], ring, s.dice)
 
 
-@jit
+@lean
 def _prospect(n: Any, k: int, colour: int, plan: Any, found: Any, moment: int, N: int) -> int:
     """Where lane k is heading: its load, plus the surplus of the fluid that is about to arrive.
 
@@ -164,54 +171,70 @@ def _prospect(n: Any, k: int, colour: int, plan: Any, found: Any, moment: int, N
     return min(max(int(score + OFFSET), 0), N + OFFSET)
 
 
+@lean
+def _observe(
+    s: Any, g: int, tally: Any, plan: Any, census: bool, found: Any, moments: Any, places: Any,
+    weight: Any,
+) -> None:  # fmt: skip
+    """Count group g's crossings and its state, and add each walker to its bin on every axis."""
+    n, homes = s.rings[g], s.home[g * LANES :]
+    L, N = len(n), tally.n_max.shape[1] - 1
+    _survey(n, plan.lmax, homes, found, moments)
+    for k in range(LANES):
+        w = g * LANES + k
+        colour, mass, n_max = s.colour[w], s.weight[w], found[FIRST, k]
+        if (n_max <= plan.low) if colour == CONDENSED else (n_max >= plan.high):
+            tally.flux[colour] += mass
+            _recycle(s, w, plan.follow)
+            _survey(n, plan.lmax, homes, found, moments)
+        elif plan.follow and n_max >= plan.high and n[homes[k], k] < n_max:
+            tally.landing[(found[TOP, k] - homes[k]) % L] += mass
+            s.recent[colour] += mass
+            homes[k] = found[TOP, k]
+            _survey(n, plan.lmax, homes, found, moments)
+        n_max = found[FIRST, k]
+        tally.n_max[colour, n_max] += mass
+        if plan.joint:
+            tally.joint[n_max // plan.joint, found[SECOND, k] // plan.joint] += mass
+        if census:
+            for i in range(L):
+                tally.n[uint64(n[i, k])] += mass
+        if plan.follow:
+            others = n[homes[k] + 2 - L, k] + 0, found[FAR, k] + 0
+        else:
+            others = _prospect(n, k, colour, plan, found, moments[k], N), 0
+        values = (n_max + 0, found[CROWDING, k] + 0, *others)
+        for c in range(AXES):
+            places[w, c] = plan.table[colour, c, values[c]]
+            weight[places[w, c]] += mass
+
+
+@lean
+def _choose(s: Any, plan: Any, places: Any, weight: Any, label: Any) -> None:
+    """Each walker goes by the axis on which it is rarest, so no one axis has to be the best."""
+    share = MARGIN * 2 * s.rings.shape[1] / (plan.steps * MEMORY)
+    for w in range(s.count[0]):
+        floor = min(s.recent[s.colour[w]] * share, plan.depth)
+        best, rarest = len(weight) - 1 - s.colour[w], math.inf
+        for c in range(AXES):
+            held = weight[places[w, c]]
+            rarer = (floor < held) & (held < rarest)
+            best, rarest = places[w, c] if rarer else best, held if rarer else rarest
+        label[w] = best
+
+
 @jit
 def _run(s: Any, tally: Any, plan: Any, first: int, last: int, scratch: Any) -> None:
-    L, N, bins = s.rings.shape[1], tally.n_max.shape[1] - 1, len(plan.quota)
-    seen = np.empty((len(s.rings), BEFORE + 1, LANES), s.rings.dtype)
-    moments = np.empty(LANES, np.int32)
-    places, label = np.empty((len(s.weight), 4), np.int64), np.empty(len(s.weight), np.int64)
+    found, moments = np.empty((BEFORE + 1, LANES), s.rings.dtype), np.empty(LANES, np.int32)
+    places, label = np.empty((len(s.weight), AXES), np.uint32), np.empty(len(s.weight), np.uint32)
     for tick in range(first, last):
-        weight = np.zeros(bins)
+        weight, census = np.zeros(len(plan.quota)), plan.follow and tick % CENSUS == 0
         s.recent[:] *= 1 - 1 / MEMORY
         for g in range(s.count[0] // LANES):
-            n, homes, found = s.rings[g], s.home[g * LANES :], seen[g]
-            advance(n, plan.lmax, plan.steps, s.rng, scratch)
-            _survey(n, plan.lmax, homes, found, moments)
-            for k in range(LANES):
-                w = g * LANES + k
-                colour, mass, n_max = s.colour[w], s.weight[w], found[FIRST, k]
-                if (n_max <= plan.low) if colour == CONDENSED else (n_max >= plan.high):
-                    tally.flux[colour] += mass
-                    _recycle(s, w, plan.follow)
-                    _survey(n, plan.lmax, homes, found, moments)
-                elif plan.follow and n_max >= plan.high and n[homes[k], k] < n_max:
-                    tally.landing[(found[TOP, k] - homes[k]) % L] += mass
-                    s.recent[colour] += mass
-                    homes[k] = found[TOP, k]
-                    _survey(n, plan.lmax, homes, found, moments)
-                n_max = found[FIRST, k]
-                tally.n_max[colour, n_max] += mass
-                if plan.joint:
-                    tally.joint[n_max // plan.joint, found[SECOND, k] // plan.joint] += mass
-                if plan.follow and tick % CENSUS == 0:
-                    for i in range(L):
-                        tally.n[uint64(n[i, k])] += mass
-                if plan.follow:
-                    others = n[(homes[k] + 2) % L, k] + 0, found[FAR, k] + 0
-                else:
-                    others = _prospect(n, k, colour, plan, found, moments[k], N), 0
-                values = (n_max + 0, found[CROWDING, k] + 0, *others)
-                for c in range(4):
-                    places[w, c] = plan.table[colour, c, values[c]]
-                    weight[places[w, c]] += mass
+            advance(s.rings[g], plan.lmax, plan.steps, s.rng, scratch)
+            _observe(s, g, tally, plan, census, found, moments, places, weight)
         s.moves[0] += s.count[0]
-        # Each walker goes by the coordinate in which it is rarest, so no one has to be the best.
-        floor = np.minimum(s.recent * (MARGIN * 2 * L / (plan.steps * MEMORY)), plan.depth)
-        for w in range(s.count[0]):
-            label[w], rarest = bins - 1 - s.colour[w], math.inf
-            for c in range(4):
-                if floor[s.colour[w]] < weight[places[w, c]] < rarest:
-                    label[w], rarest = places[w, c], weight[places[w, c]]
+        _choose(s, plan, places, weight, label)
         _resample(s, label, plan.quota)
 
 
@@ -250,7 +273,7 @@ class Ensemble(Task):
         cls, model: Model, plan: Plan, colours: list[int], seed: np.random.SeedSequence
     ) -> Self:
         L, N, most = model.L, model.N, -(-int(plan.quota.sum()) // LANES) * LANES
-        dtype = occupation_type(model, lanes=True)
+        dtype: Any = occupation_type(model, lanes=True)
         # The condensed start lies in its core, however thin the fluid has to be for that.
         size = min(plan.high, N)
         condensed = np.append(size, np.diff(np.arange(L) * (N - size) // (L - 1)))

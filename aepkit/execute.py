@@ -138,7 +138,7 @@ class _Batch:
         batch, base = self, os.path.join(self.private, str(key))
 
         class Kernel(AsyncKernelManager):
-            async def start_kernel(self, **options: Any) -> None:
+            async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
                 # With no folders to search, "python3" can only be this interpreter.
                 self.kernel_spec_manager = KernelSpecManager(kernel_dirs=[])
                 self.connection_file = f"{base}.json"

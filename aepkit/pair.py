@@ -34,9 +34,9 @@ def joint(model: Model, q_second: float | None = meanfield.Q_3) -> np.ndarray:
         raise ValueError(f"N must be from 1 to {MAX_N} for this solver, got {N}")
     if q_second is not None:
         checks.real("q_second", q_second, strict=True)
-    up = inflow(model, *np.ogrid[: N + 1, : N + 1], q_second)
-    # stays[x][y, z] is the time spent at (x, z), starting from (x, y), until the first site has x - 1.
-    stays = {N + 1: np.zeros((0, 0))}
+    up = inflow(model, np.arange(N + 1)[:, None], np.arange(N + 1), q_second)
+    # stays[x][y, z]: the time spent at (x, z), starting from (x, y), before x is lowered.
+    stays: dict[int, np.ndarray] = {N + 1: np.zeros((0, 0))}
     for x in range(N, -1, -1):
         rates = np.diag(up[: N - x, x], 1) + np.eye(N - x + 1, k=-1)
         rates[:-1, :-1] += up[x, : N - x, None] * stays[x + 1]

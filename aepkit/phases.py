@@ -1,4 +1,4 @@
-"""The phase diagram in the limit of large L: the transition, and where melting gives way to drift."""
+"""The phase diagram at large L: the transition, and where melting gives way to drift."""
 
 import functools
 import math

@@ -43,7 +43,7 @@ class Page:
         return quick if self.quick else paper
 
     def save(self, fig: Figure, note: str = "") -> None:
-        """Write the PDF and PNG with repeatable bytes. `note` marks an approximation or the like."""
+        """Write the PDF and PNG with repeatable bytes. `note` marks an approximation, say."""
         notes = ["Quick preset: reduced sizes and precision" * self._reduced, note]
         if any(notes):
             fig.suptitle(". ".join(filter(None, notes)), fontsize=8, color="0.35", style="italic")

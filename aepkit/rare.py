@@ -223,7 +223,9 @@ def _sample(
         tally, precision, work, seconds, doubts = converge(
             design, target, checkpoint, workers=workers, executor=executor, **parameters
         )
-        measured = {name: over(tally, statistic) for name, statistic in statistics.items()}
+        measured: dict[str, Any] = {
+            name: over(tally, statistic) for name, statistic in statistics.items()
+        }
         return kind(
             model=design.model, work=work, seconds=seconds, doubts=doubts, precision=precision,
             **measured,

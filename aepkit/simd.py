@@ -22,15 +22,20 @@ LANES = 32
 _I32 = ir.IntType(32)
 
 
-def jit(function: Callable) -> Any:
+def jit(function: Callable, **options: Any) -> Any:
     """Compile without the GIL, and cache on disk where that is possible."""
     # numba's cache misses edits to callees in other files, so name the cache after those too.
     callees = b"".join(Path(__file__).with_name(f).read_bytes() for f in ("simd.py", "kernels.py"))
     function.__qualname__ += "_" + hashlib.sha256(callees).hexdigest()[:8]
     try:
-        return numba.njit(function, nogil=True, cache=True, error_model="numpy")
+        return numba.njit(function, nogil=True, cache=True, error_model="numpy", **options)
     except RuntimeError:  # no writable cache folder
-        return numba.njit(function, nogil=True, error_model="numpy")
+        return numba.njit(function, nogil=True, error_model="numpy", **options)
+
+
+def lean(function: Callable) -> Any:
+    """`jit` for code that allocates nothing. It counts no references to arrays, which is slow."""
+    return jit(function, _nrt=False)
 
 
 def aligned(array: np.ndarray) -> np.ndarray:
