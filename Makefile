@@ -49,6 +49,7 @@ lab: $(READY) ## Open the notebooks in JupyterLab; LAB=... passes it options
 lab-check: $(READY) ## Drive the explorer in JupyterLab with Chromium, and take a screenshot
 	$(RUN) -m pytest -q -s -m browser
 
+test: export OPENBLAS_NUM_THREADS = 1
 test: $(READY) ## ruff, mypy, pytest, nbval, the quick preset from nothing, verify, and the wheel
 	$(RUN) -m ruff check .
 	$(RUN) -m mypy

@@ -97,6 +97,12 @@ class Estimate:
             text = _brackets(self.value, self.error)
         return f"{text} [{self.note}]" if self.note else text
 
+    def _repr_latex_(self) -> str | None:
+        if np.ndim(self.value) or self.note or "(" not in (text := repr(self)):
+            return None
+        digits, _, exponent = text.partition("e")
+        return rf"${digits}\times10^{{{exponent}}}$" if exponent else f"${digits}$"
+
 
 def _plain(number: Any) -> np.ndarray:
     if isinstance(number, Estimate):

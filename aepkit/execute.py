@@ -91,6 +91,7 @@ def _environment(job: Job, staging: Path, private: str) -> dict[str, str]:
     imports = [job.notebook.parent, *([] if paths.INSTALLED else [paths.ROOT])]
     imports += map(Path, filter(None, os.environ.get("PYTHONPATH", "").split(os.pathsep)))
     return {
+        "OPENBLAS_NUM_THREADS": "1",  # its threads spin while other notebooks want the cores
         **os.environ,
         "AEPKIT_OUT": str(staging.resolve()),
         "AEPKIT_STORE": str(paths.store().resolve()),

@@ -19,11 +19,6 @@ def sites_above(n: np.ndarray, model: Model) -> np.ndarray:
     return (n > model.lmax).sum(1)
 
 
-def fraction_above(n: np.ndarray, model: Model) -> np.ndarray:
-    """The share of all particles that those sites hold."""
-    return np.where(n > model.lmax, n, 0).sum(1) / max(model.N, 1)
-
-
 def pairs(n: np.ndarray, model: Model) -> np.ndarray:
     """The covariance of being occupied, between sites 1 to 8 apart. Its bias is of order 1 / L."""
     full = n > 0
@@ -31,7 +26,7 @@ def pairs(n: np.ndarray, model: Model) -> np.ndarray:
     return np.stack(both, 1) - full.mean(1, keepdims=True) ** 2
 
 
-KNOWN = {function.__name__: function for function in (sites_above, fraction_above, pairs)}
+KNOWN = {function.__name__: function for function in (sites_above, pairs)}
 Observables = Mapping[str, Callable[[np.ndarray], Any]] | Iterable[str] | None
 
 

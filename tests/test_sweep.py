@@ -139,7 +139,7 @@ def test_a_failed_point_spares_the_others_and_a_rerun_does_only_it(tmp_path, cap
     monkeypatch.setenv("BREAK_AT", "6")
     body = """
 import os, aepkit
-from aepkit.page import Page
+from aepkit.plotting import Page
 assert os.environ["BREAK_AT"] != str(L), "broken on purpose"
 page = Page("own", preset)
 run = aepkit.simulate(aepkit.Model(L, rho * L, lmax), time, seed, store=page.store)

@@ -1,0 +1,53 @@
+"""The package as a user installs it: in a clean environment, away from the checkout."""
+
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import pytest
+
+from aepkit import paths
+
+pytestmark = pytest.mark.wheel
+
+
+def test_a_read_only_install_makes_the_figures(tmp_path):
+    home, venv, work = (tmp_path / name for name in ("home", "venv", "my stüdy"))
+    work.mkdir()
+    home.mkdir()
+
+    def run(*command, **environment):
+        clean = {k: x for k, x in os.environ.items() if not k.startswith(("AEPKIT", "PYTHON"))}
+        done = subprocess.run(
+            command, cwd=work, env=clean | environment, capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
+    run(sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, paths.ROOT)
+    (wheel,) = tmp_path.glob("*.whl")
+    assert not [name for name in zipfile.ZipFile(wheel).namelist() if "local" in name]
+    run(sys.executable, "-m", "venv", venv)
+    pip = venv / "bin" / "pip"
+    run(pip, "install", "--no-compile", wheel, "-c", paths.ROOT / "requirements.lock")
+
+    # Root ignores permissions unless it gives up that power.
+    drop = ["setpriv", "--bounding-set=-dac_override"]
+    prefix = drop if os.geteuid() == 0 and shutil.which("setpriv") else []
+    run("chmod", "-R", "a-w", venv)
+    try:
+        command = [*prefix, venv / "bin" / "aepkit"]
+        cache = {"HOME": str(home), "PYTHONPYCACHEPREFIX": str(home / "pyc")}
+        printed = run(*command, "figures", "paper", "--out", "out", **cache)
+        run(*command, "notebooks", "mine", **cache)
+    finally:
+        run("chmod", "-R", "u+w", venv)
+    assert "loaded" in printed and "simulated" not in printed
+    assert len(list(work.glob("out/fig*.pdf"))) == 10 and (work / "out" / "claims.md").exists()
+    assert len(list(work.glob("mine/*.ipynb"))) == len(list(paths.NOTEBOOKS.glob("*.ipynb")))
+
+    if (paths.ROOT / ".git").exists():
+        run(pip, "install", "--force-reinstall", "--no-deps", f"git+{paths.ROOT.as_uri()}")
+        assert "loaded" in run(venv / "bin" / "aepkit", "figures", "7", "--out", "from git")
