@@ -21,6 +21,7 @@ from aepkit.store import Checkpoint
 TICK = 6  # time units
 WIDTH = 2  # of a bin on the way up
 QUOTA = {DISORDERED: 8, CONDENSED: 5}  # walkers in a bin: nucleating is the harder way to cross
+STEEP = 24  # above this lmax, challengers need shorter ticks and more walkers to climb
 DEPTH = 1e-10  # the tails of P(n_max) are followed this far, or as far as the barrier
 PATIENCE = 64  # burn-ins, after which a run that has found no error bar gives up
 
@@ -55,7 +56,8 @@ class Design:
     def of(cls, model: Model, follow: bool, depth: float | None = None, joint: int = 0) -> Self:
         L, N, lmax = model.L, model.N, min(model.lmax, model.N)
         low, high = cores(model)
-        tick = min(TICK, max(1, L // 4))
+        steep = follow and lmax > STEEP
+        tick = min(TICK // 2 if steep else TICK, max(1, L // 4))
         fine = 1 if L < 16 else WIDTH
         contest = max(N - L - 2 * lmax, 0)  # the range over which two condensates diffuse
         if not (follow or _contested(model, contest)):
@@ -91,6 +93,8 @@ class Design:
         table += (sizes.cumsum().reshape(sizes.shape) - sizes)[..., None]
         possible = {DISORDERED: not follow and lmax * L >= N, CONDENSED: lmax < N}
         quota = np.repeat([*QUOTA.values(), 1], [*sizes.sum(1), 2])
+        if steep:
+            quota[table[CONDENSED, 2:, : lmax + 5]] *= 3
         reach = 1 + lmax / 3  # how far a density wave travels while a site climbs
         upstream = 0.7 * np.exp(-np.arange(min(L, int(2.5 * reach))) / reach)
         return cls(

@@ -105,7 +105,7 @@ def test_refresh_is_clean_and_repeatable_and_nbval_guards_it(root, capsys):
 
     (root / "test_changed.ipynb").write_text(first.replace("J=run.current", "J=run.current * 1.1"))
     tiny.notebook(root / "test_broken.ipynb", "", "assert False")
-    scratch = {"AEPKIT_OUT": str(root / "out"), "AEPKIT_STORE": str(root / "store")}
+    scratch = {"AEPKIT_OUT": str(root / "out"), "AEPKIT_DATA": str(paths.DATA)}
     nbval = [sys.executable, "-m", "pytest", "--nbval-lax", "--nbval-current-env", "-rf"]
     done = subprocess.run(
         nbval, cwd=root, env=os.environ | scratch, capture_output=True, text=True
