@@ -1,4 +1,7 @@
-"""Speed at (160, 640, 24) against two baselines. Measurements are on for aepkit only."""
+"""Speed at (160, 640, 24) against two baselines. Measurements are on for aepkit only.
+
+Then the rare-event sampler against brute force.
+"""
 
 import shutil
 import subprocess
@@ -10,7 +13,7 @@ from pathlib import Path
 import numba
 import numpy as np
 
-from aepkit import Model, simulate
+from aepkit import Model, rare, simulate
 
 MODEL = Model(160, 640, 24)
 
@@ -39,6 +42,19 @@ def best(function):
         result = function()
         times.append(time.perf_counter() - start)
     return min(times), result
+
+
+def rare_events(model):
+    start = time.perf_counter()
+    result = rare.steady_state(model, seed=1, rel_error=0.1)
+    seconds, p = time.perf_counter() - start, result.p_disordered
+    # A two-state process watched for a time T gives p the relative variance 2 (1 - p)^2 cycle / T.
+    cycle = result.lifetime_condensed.value + result.lifetime_disordered.value
+    brute = model.L * 2 * (1 - p.value) ** 2 * cycle / (p.error / p.value) ** 2
+    print(
+        f"{model}: p_disordered = {p} in {seconds:.1f} s and {result.work:.2g} site-time; "
+        f"brute force needs {brute / result.work:.2g} times that"
+    )
 
 
 def main():
@@ -72,6 +88,9 @@ def main():
     small = "import aepkit; aepkit.simulate(aepkit.Model(160, 640, 24), 1e5, 1)"
     seconds, _ = best(lambda: subprocess.run([sys.executable, "-Wignore", "-c", small], check=True))
     print(f"import and a small run: {seconds:.1f} s")
+    rare.steady_state(Model(20, 44, 10), 1, 0.5)  # compile
+    for model in (Model(100, 244, 50), Model(140, 342, 70)):
+        rare_events(model)
 
 
 if __name__ == "__main__":
