@@ -5,6 +5,7 @@ A task's result never depends on how it was sliced or where it ran.
 
 import contextlib
 import copy
+import math
 import os
 import sys
 import time
@@ -134,8 +135,8 @@ def drive(
             pool = stack.enter_context(ThreadPoolExecutor(slots))
         bar = tqdm(
             desc=label,
-            total=sum(task.goal * task.unit_work for task in tasks),
-            initial=sum(task.done * task.unit_work for task in tasks),
+            total=sum(task.goal * math.ceil(task.unit_work) for task in tasks),
+            initial=sum(task.done * math.ceil(task.unit_work) for task in tasks),
             bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
             file=sys.stderr,
             delay=3,
@@ -151,7 +152,7 @@ def drive(
                     running[pool.submit(_advance, tasks[k], units, engine())] = k
                 for future in wait(running, 0.5, FIRST_COMPLETED).done:
                     k, task = running.pop(future), future.result()
-                    bar.update((task.done - tasks[k].done) * task.unit_work)
+                    bar.update((task.done - tasks[k].done) * math.ceil(task.unit_work))
                     tasks[k] = task
                     if task.done < task.goal:
                         waiting.append(k)
