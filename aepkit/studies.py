@@ -19,14 +19,14 @@ from aepkit.store import StoreLike
 FIRST_TIME, LAST_TIME = 200_000, 10**9
 
 
-def resolved(p: Estimate) -> Estimate:
-    """`p` with NaN wherever it is known to no better than 50%, so that plots leave a gap."""
-    return Estimate(np.where(p.value > 2 * p.error, p.value, np.nan), p.error)
+def resolved(p: Estimate, within: float = 0.5) -> Estimate:
+    """`p` with NaN wherever its relative error is not `within` this, so that plots leave a gap."""
+    return Estimate(np.where(within * p.value > p.error, p.value, np.nan), p.error)
 
 
-def finite_ldf(run: Run | rare.SteadyState | rare.Relocation) -> Estimate:
+def finite_ldf(run: Run | rare.SteadyState | rare.Relocation, within: float = 0.5) -> Estimate:
     """I(m; L) at m = n / L for n = 0..N, Eq. (33), zero at the minimum of the m > a branch."""
-    ldf = -resolved(run.p_n_max).log() / run.model.L
+    ldf = -resolved(run.p_n_max, within).log() / run.model.L
     return ldf - np.nanmin(ldf.value[run.model.lmax + 1 :])
 
 
