@@ -12,7 +12,7 @@ from aepkit import claims, cli, notebook, paths
 from aepkit.execute import Job, run, show
 from aepkit.result import DamagedFile, read
 from aepkit.runner import count_workers
-from aepkit.store import duration, provenance
+from aepkit.store import duration, engine, provenance
 
 
 def build(
@@ -26,7 +26,10 @@ def build(
     home = paths.local("figures") if notebooks else paths.local("figures").parent
     out = out or (home / "quick" if preset == "quick" else home)
     paths.protect(out, figures=preset != "paper" or notebooks is not None)
-    return _build(_figures(names, notebooks), preset, out, jobs, {})
+    chosen = _figures(names, notebooks)
+    if preset == "paper" and (missing := _estimate(chosen, paths.store(), paths.published())):
+        show(missing)
+    return _build(chosen, preset, out, jobs, {})
 
 
 def recompute(
@@ -41,7 +44,8 @@ def recompute(
     chosen, store = _figures(names), paths.store().resolve() / "recompute"
     out = out or paths.local("figures") / "recompute"
     paths.protect(out)
-    show(f"{_estimate(chosen, store, everything=not names)}\nruns and checkpoints are in {store}")
+    show(_estimate(chosen, store) or "no run with a recorded cost is left to do")
+    show(f"runs and checkpoints are in {store}; delete it to start from nothing")
     if not _build(chosen, "paper", out, jobs, {"AEPKIT_STORE": str(store), "AEPKIT_DATA": ""}):
         return False
     if publish:
@@ -115,7 +119,7 @@ def _build(
     start, jobs = time.monotonic(), [_job(path, preset, out, **environment) for path in chosen]
     show(f"running {len(jobs)} notebook{'s' * (len(jobs) > 1)} with the {preset} preset")
     succeeded = run(jobs, _report, parallel)
-    notebook.replace(out / "claims.md", claims.table(notebook.records(out)).encode())
+    paths.replace(out / "claims.md", claims.table(notebook.records(out)).encode())
     if not succeeded:
         return False
     show(f"figures and claims.md are in {os.path.relpath(out)} ({time.monotonic() - start:.0f} s)")
@@ -132,17 +136,14 @@ def _report(job: Job) -> None:
     show(f"{job.name:<32}{job.seconds:6.1f} s  {provenance(used)}")
 
 
-def _estimate(chosen: list[Path], store: Path, everything: bool) -> str:
-    """What the published runs cost, less those that `store` has already."""
-    if everything:
-        costs = {path.name: read(path)[0]["seconds"] for path in paths.DATA.glob("*.npz")}
-    else:
-        costs = {entry["file"]: entry["seconds"] for entry in _runs(paths.FIGURES, chosen)}
-    if not costs:
-        return "no costs are recorded for this: each run gives its own estimate as it starts"
-    # A name ends with the engine's version, which may be the reason for recomputing.
-    done = {path.name.rpartition("_")[0] for path in store.glob("*.npz")}
-    left = [cost for name, cost in costs.items() if name.rpartition("_")[0] not in done]
+def _estimate(chosen: list[Path], *folders: Path | None) -> str:
+    """What the notebooks' published runs cost, less those in `folders`. Empty if none is left."""
+    costs = {entry["file"]: entry["seconds"] for entry in _runs(paths.FIGURES, chosen)}
+    version = f"_{engine()}.npz"  # which may have changed since they were published
+    done = {path.name for folder in filter(None, folders) for path in folder.glob("*.npz")}
+    left = [cost for name, cost in costs.items() if name.rpartition("_")[0] + version not in done]
+    if not left:
+        return ""
     cores = count_workers(None)
     return (
         f"{len(left)} of {len(costs)} runs to do: about {duration(sum(left) / cores)} "
@@ -163,7 +164,7 @@ def _publish(runs: list[dict[str, Any]], folders: list[Path]) -> None:
     unused = [path for path in paths.DATA.glob("*.npz") if path.name not in contents]
     paths.DATA.mkdir(exist_ok=True)
     for name, content in contents.items():
-        notebook.replace(paths.DATA / name, content)
+        paths.replace(paths.DATA / name, content)
     for path in unused:
         path.unlink()
     size = sum(map(len, contents.values())) / 1e6

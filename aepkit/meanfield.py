@@ -10,6 +10,7 @@ from aepkit.checks import whole
 
 RHO_C = 1.0
 Q_3 = 0.5  # q on site 3, two sites behind the condensate
+Q_3_EXACT = 2 - math.sqrt(2)  # the true tail of that site
 Q_INF = (3 - math.sqrt(5)) / 2  # q far from it
 A_SINGLE = -3 / math.log(Q_INF)  # lmax = A log L keeps one condensate above this A, Eq. (17)
 A_DRIFT = 1 / math.log(Q_3 / Q_INF)  # and the condensate drifts above this one

@@ -3,7 +3,6 @@
 import ast
 import contextlib
 import json
-import os
 import re
 import sys
 from collections.abc import Sequence
@@ -95,19 +94,6 @@ def records(out: Path, pattern: str = "*") -> list[dict[str, Any]]:
     return [json.loads(path.read_bytes()) for path in sorted(out.glob(f"records/{pattern}.json"))]
 
 
-def replace(path: Path, content: bytes) -> None:
-    """Write a file whole or not at all."""
-    temporary = path.with_name(f".{path.name}.{os.getpid()}.tmp")
-    try:
-        with open(temporary, "wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(temporary, path)
-    finally:
-        temporary.unlink(missing_ok=True)
-
-
 def save_outputs(executed: Path, source: Path) -> None:
     """Overwrite `source` with its executed copy, less all that differs from run to run."""
     notebook, count = read(executed), 0
@@ -127,7 +113,7 @@ def save_outputs(executed: Path, source: Path) -> None:
         if cell.cell_type == "code":
             cell.execution_count = count = count + 1
             cell.outputs = _lasting(cell.outputs, count)
-    replace(source, (nbformat.writes(notebook) + "\n").encode())
+    paths.replace(source, (nbformat.writes(notebook) + "\n").encode())
 
 
 def _lasting(outputs: list[NotebookNode], count: int) -> list[NotebookNode]:
@@ -161,7 +147,7 @@ def copy_out(folder: Path) -> None:
         target = folder / source.relative_to(paths.NOTEBOOKS)
         target.parent.mkdir(parents=True, exist_ok=True)
         if not target.exists():
-            replace(target, source.read_bytes())  # not a copy of a read-only install's mode
+            paths.replace(target, source.read_bytes())  # not a copy of a read-only install's mode
             print(f"copied {target}")
         elif target.read_bytes() != source.read_bytes():
             print(f"kept your version of {target}")

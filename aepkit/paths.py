@@ -1,6 +1,7 @@
-"""Where the notebooks and data are: inside an installed package, or beside it in a checkout."""
+"""Where files are, in an installed package or in a checkout, and how they are written."""
 
 import os
+import secrets
 from pathlib import Path
 
 _PACKAGE = Path(__file__).resolve().parent
@@ -32,3 +33,18 @@ def protect(folder: Path, figures: bool = True) -> None:
     for what, guarded in {"data": DATA, "figures": figures and FIGURES}.items():
         if folder.resolve() == guarded:
             raise ValueError(f"{folder} holds the published {what}: choose another folder")
+
+
+def replace(path: Path, content: bytes) -> None:
+    """Write a file whole or not at all."""
+    temporary = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
+    try:
+        with open(temporary, "wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(temporary, path)
+    except OSError as error:
+        raise OSError(error.errno, f"cannot write {path}: {error.strerror}") from None
+    finally:
+        temporary.unlink(missing_ok=True)

@@ -15,12 +15,10 @@ from aepkit.stats import Fit, fit
 from aepkit.store import StoreLike
 from aepkit.studies import Extrapolation, crossing
 
-Q_3 = 2 - math.sqrt(2)  # the exact tail of site 3
-
 
 def drift_onset(L: int, a: float, rel_error: float, seed: int, store: StoreLike = None) -> Estimate:
     """The density at which a condensate is as likely to move two sites ahead as to melt."""
-    lmax, rho = Model.from_density(L, 1, a).lmax, float(meanfield.rho_drift(a, Q_3))
+    lmax, rho = Model.from_density(L, 1, a).lmax, float(meanfield.rho_drift(a, meanfield.Q_3_EXACT))
     slope = math.log(meanfield.homogeneous(rho - a).Q)  # of the barrier, per particle
     step = max(1, min(round(1.5 / slope), L // 8))
 

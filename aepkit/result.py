@@ -1,11 +1,9 @@
 """What all results share: provenance, display, and the file format of data/README.md."""
 
-import contextlib
 import dataclasses
 import html
+import io
 import json
-import os
-import tempfile
 import warnings
 import zipfile
 import zlib
@@ -15,6 +13,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from aepkit import paths
 from aepkit.estimate import Estimate
 from aepkit.model import Model
 from aepkit.stats import ShortRunWarning
@@ -33,19 +32,8 @@ class NewerFormat(ValueError):
 def write(path: Path, meta: dict[str, Any], arrays: dict[str, Any]) -> None:
     """Write an .npz file whole or not at all."""
     text = json.dumps({"format": FORMAT, **meta}, allow_nan=False)
-    handle, temporary = tempfile.mkstemp(".tmp", f".{path.name}.", path.parent)
-    try:
-        with os.fdopen(handle, "wb") as file:
-            np.savez_compressed(file, meta=np.frombuffer(text.encode(), np.uint8), **arrays)
-            file.flush()
-            os.fsync(file.fileno())
-        os.chmod(temporary, path.parent.stat().st_mode & 0o666)  # mkstemp's files are private
-        os.replace(temporary, path)
-    except OSError as error:
-        raise OSError(error.errno, f"cannot write {path}: {error.strerror}") from None
-    finally:
-        with contextlib.suppress(FileNotFoundError):
-            os.remove(temporary)
+    np.savez_compressed(file := io.BytesIO(), meta=np.frombuffer(text.encode(), np.uint8), **arrays)
+    paths.replace(path, file.getvalue())
 
 
 def read(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:

@@ -38,14 +38,14 @@ def _contested(model: Model, contest: int) -> bool:
     """Whether states with two condensates may show, in the averages or in P(n_max)."""
     if not contest:
         return False
-    cost, size = -model.lmax * math.log(2 - math.sqrt(2)), model.rho - 1
+    cost, size = -model.lmax * math.log(meanfield.Q_3_EXACT), model.rho - 1
     whole, half = meanfield.ldf([size, size / 2], model.rho, model.a)
     return cost < max(math.log(1000 * contest), 1.3 * model.L * (half - whole))
 
 
 @dataclass(frozen=True)
 class Design:
-    """All that is chosen for the user. It affects the cost, and not what is measured."""
+    """All that is chosen for the user."""
 
     model: Model
     plan: Plan

@@ -88,7 +88,7 @@ def _finish(job: Job) -> None:
         "numbers": {name: x for page in pages for name, x in page["numbers"].items()},
         "seeds": list(dict.fromkeys(run["seed"] for run in runs)),
     }
-    notebook.replace(job.out / DONE, json.dumps(result, indent=1).encode())
+    paths.replace(job.out / DONE, json.dumps(result, indent=1).encode())
     show(f"{job.name:<32}{job.seconds:6.1f} s  {provenance(runs)}")
 
 
@@ -125,5 +125,5 @@ def _write_table(plan: Sweep, grid: list[Job], path: Path) -> list[dict[str, Any
     table.writerow([*columns, *(f"point_{name}" if name in columns else name for name in notes[0])])
     for row, note in zip(rows, notes, strict=True):
         table.writerow([*(str(row.get(name, "")) for name in columns), *note.values()])
-    notebook.replace(path, text.getvalue().encode())
+    paths.replace(path, text.getvalue().encode())
     return [row for row, note in zip(rows, notes, strict=True) if note["status"] == "done"]

@@ -71,18 +71,18 @@ def test_failures_name_the_cell_and_neither_add_nor_lose_a_figure(root, capsys):
 
 def test_recompute_ignores_published_data_and_publishes_what_was_used(root, capsys):
     tiny.figure(paths.NOTEBOOKS, "fig01_a")
-    assert main(["recompute", "--publish"]) == 0
-    (used,) = names(paths.DATA)
+    assert main(["refresh", "--publish"]) == 0
+    (used,), figures = names(paths.DATA), names(paths.FIGURES)
     shutil.rmtree(paths.DATA / "local")
     shutil.copy(paths.DATA / used, paths.DATA / "run_unused_1.npz")
     capsys.readouterr()
 
     assert main(["recompute", "--publish"]) == 0
     printed = capsys.readouterr().out
-    assert printed.startswith("2 of 2 runs to do: about")
+    assert printed.startswith("1 of 1 runs to do: about")
     assert "simulated 1 run" in printed
     assert names(paths.DATA) == [used]
-    assert names(paths.FIGURES) == []
+    assert names(paths.FIGURES) == figures
 
 
 def test_refresh_is_clean_and_repeatable_and_nbval_guards_it(root, capsys):
