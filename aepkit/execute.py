@@ -168,6 +168,7 @@ class _Batch:
             progress_bar=False,
             stderr_file=_Relay(job.name),
             kernel_manager_class=Kernel,
+            extra_arguments=["--log-level=CRITICAL"],  # or a normal shutdown may log an interrupt
             on_cell_execute=before_cell,
         )
 

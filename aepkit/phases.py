@@ -48,8 +48,8 @@ def limit(sizes: Sequence[int], rho_time: Estimate, a: float) -> Limit:
     the mean-field gap in place of rho. That only straightens the curve: the constant is free.
 
     "quadratic" is the paper's fit of rho. "fixed" has beta = 3/2 and a term in 1 / L^2. "free"
-    fits beta and not that term, and "full" fits both. `rho` is "fixed", with its distance from
-    "free" added to its error in quadrature.
+    fits beta and not that term, and "full" fits both. Our rings cannot tell the first three apart,
+    so `rho` is the middle of their range, with half of that range added to its error in quadrature.
     """
     L = np.array(sizes, float)
     one, log = np.ones_like(L), -np.log(L) / L
@@ -71,10 +71,9 @@ def limit(sizes: Sequence[int], rho_time: Estimate, a: float) -> Limit:
     }
     forms = {name: back(fits[name].coefficient(0)) for name in ("fixed", "free")}
     forms["quadratic"] = fits["quadratic"].coefficient(0)
-    doubt = forms["free"].value - forms["fixed"].value
-    return Limit(
-        Estimate(forms["fixed"].value, math.hypot(forms["fixed"].error, doubt)), forms, fits
-    )
+    values = [form.value for form in forms.values()]
+    error = math.hypot(forms["fixed"].error, np.ptp(values) / 2)
+    return Limit(Estimate((min(values) + max(values)) / 2, error), forms, fits)
 
 
 def onset_limit(sizes: Sequence[int], onsets: Estimate, a: float) -> Estimate:

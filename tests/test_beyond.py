@@ -88,6 +88,7 @@ def test_the_extrapolation_recovers_a_known_limit_that_the_quadratic_misses():
 
     points = Estimate([brentq(odds, 1.6, 4, (L,)) for L in sizes], [0.002] * 6)
     limit = phases.limit(sizes, points, a)
-    assert limit.rho.value == pytest.approx(truth, abs=1e-6)
+    assert limit.forms["fixed"].value == pytest.approx(truth, abs=1e-6)
+    assert abs(limit.rho.sigmas(truth)) < 1
     assert limit.fits["full"].coefficients[3] == pytest.approx(1.5, abs=1e-4)
     assert limit.forms["quadratic"].value < truth - 0.01
