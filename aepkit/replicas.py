@@ -15,7 +15,7 @@ from numba import uint32
 from aepkit.kernels import advance, generator, new_scratch, occupation_type
 from aepkit.model import Model
 from aepkit.runner import Task
-from aepkit.simd import LANES, aligned, jit, row, store, unsigned, where
+from aepkit.simd import LANES, aligned, jit, lean, row, store, unsigned, where
 
 BLOCKS, BATCHES = 512, 32
 TICK = 8  # time units: a few correlation times of the fastest observables
@@ -64,7 +64,7 @@ def histogram_parts(model: Model) -> dict[str, slice]:
     return {name: slice(end - sizes[name], end) for name, end in zip(sizes, ends, strict=True)}
 
 
-@jit
+@lean
 def _survey(n: Any, lmax: int, out: Any) -> None:
     """Per lane: occupied sites, those of them whose particle would skip, and n_max."""
     behind = row(n, len(n) - 1)
@@ -80,7 +80,7 @@ def _survey(n: Any, lmax: int, out: Any) -> None:
     store(out, 2 * LANES, largest)
 
 
-@jit
+@lean
 def _census(ring: Any, largest: int, p_n: Any, profile: Any, empty: Any) -> int:
     """Add one ring to the distributions, and return its first site of largest occupation."""
     L, top = len(ring), 0

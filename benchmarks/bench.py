@@ -8,12 +8,13 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 import numba
 import numpy as np
 
-from aepkit import Model, rare, simulate
+from aepkit import Model, ShortRunWarning, rare, simulate
 
 MODEL = Model(160, 640, 24)
 
@@ -35,9 +36,9 @@ def textbook(n, lmax, duration):
 
 
 def best(function):
-    """The shortest of three wall times, and the last result."""
+    """The shortest of ten wall times, since a shared processor is often slowed, and the result."""
     times = []
-    for _ in range(3):
+    for _ in range(10):
         start = time.perf_counter()
         result = function()
         times.append(time.perf_counter() - start)
@@ -58,8 +59,9 @@ def rare_events(model):
 
 
 def main():
-    seconds, _ = best(lambda: textbook(MODEL.configuration(), MODEL.lmax, 200_000))
-    baseline = MODEL.L * 200_000 / seconds
+    warnings.simplefilter("ignore", ShortRunWarning)  # these runs are timed, not trusted
+    seconds, _ = best(lambda: textbook(MODEL.configuration(), MODEL.lmax, 100_000))
+    baseline = MODEL.L * 100_000 / seconds
 
     def show(name, speed, extra=""):
         print(f"{name:<28}{speed:>12.3g}{speed / baseline:>12.1f}{extra}", flush=True)
@@ -79,10 +81,10 @@ def main():
             source, program = Path(__file__).with_name("plain.c"), Path(folder) / "plain"
             subprocess.run([compiler, "-O3", "-march=native", source, "-o", program], check=True)
             show("plain C loop", float(subprocess.check_output([program])))
-    ours("one trajectory", MODEL, 3e6, 1, 1)
-    one = ours("64 replicas, one core", MODEL, 1e6, 64, 1)
-    two = ours("64 replicas, two cores", MODEL, 1e6, 64, 2)
-    large = ours("64 replicas, L = 1600", Model(1600, 6400, 240), 3e5, 64, 1)
+    ours("one trajectory", MODEL, 1.5e6, 1, 1)
+    one = ours("64 replicas, one core", MODEL, 4e5, 64, 1)
+    two = ours("64 replicas, two cores", MODEL, 4e5, 64, 2)
+    large = ours("64 replicas, L = 1600", Model(1600, 6400, 240), 6e4, 64, 1)
     print(f"two cores over one: {two / one:.2f}")
     print(f"cost per site-time, L = 1600 over L = 160: {one / large:.2f}")
     small = "import aepkit; aepkit.simulate(aepkit.Model(160, 640, 24), 1e5, 1)"
