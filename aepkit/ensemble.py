@@ -19,7 +19,7 @@ from numba import uint64
 from aepkit.kernels import advance, generator, new_scratch, occupation_type
 from aepkit.model import Model
 from aepkit.runner import Task
-from aepkit.simd import LANES, aligned, jit, lean, load, row, store, where, widen
+from aepkit.simd import LANES, aligned, convert, jit, lean, load, row, store, where
 
 DISORDERED, CONDENSED = 0, 1
 FIRST, SECOND, TOP, EXCESS, CROWDING, FAR, BEFORE = range(7)  # what the survey finds
@@ -66,7 +66,7 @@ def _survey(n: Any, lmax: int, homes: Any, out: Any, moments: Any) -> None:
     home = load(homes, 0, LANES)
     ahead = where(home < len(n) - 2, home + 2, home + 2 - len(n))
     first = second = top = excess = crowd = below = far = site = passed = before = home - home
-    moment = widen(site)
+    moment = convert(site, np.int32)
     for i in range(len(n)):
         here = row(n, i)
         leads, over = here > first, here > lmax
@@ -78,7 +78,7 @@ def _survey(n: Any, lmax: int, homes: Any, out: Any, moments: Any) -> None:
         far = where((site == home) | (site == ahead) | (here < far), far, here)
         before = where(leads, passed, before)
         site, passed = site + 1, passed + where(over, site - site + lmax, here)
-        moment = moment + widen(passed)
+        moment = moment + convert(passed, np.int32)
     for which, vector in enumerate((first, second, top, excess, crowd + below, far, before)):
         store(out, which * LANES, vector)
     store(moments, 0, moment)

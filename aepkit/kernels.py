@@ -18,11 +18,13 @@ from aepkit.simd import (
     LANES,
     aligned,
     anywhere,
+    convert,
     flips,
     jit,
+    lean,
     load,
+    row,
     store,
-    unsigned,
     view,
     where,
 )
@@ -30,6 +32,7 @@ from aepkit.simd import (
 STREAMS = 8  # SFC64 generators that step together
 CHUNK = 256  # steps whose random numbers are drawn at once
 SITE, NEXT, BEYOND, COIN = (k * CHUNK for k in range(4))  # the parts of the scratch array
+WINDOW, MARGIN, LIMIT = 8, 56, 128  # lanes run on bytes for WINDOW time units; see `_lend`
 MAX_L, MAX_N = 2**26, 2**31 - 2
 
 
@@ -84,29 +87,76 @@ def _fill(scratch: Any, rng: Any, L: int, steps: int, width: int) -> None:
     store(rng, 3 * STREAMS, count)
 
 
+@lean
+def _advance_ring(n: Any, lmax: int, steps: int, rng: Any, scratch: Any) -> None:
+    for done in range(0, steps, CHUNK):
+        todo = min(CHUNK, steps - done)
+        _fill(scratch, rng, len(n), todo, 1)
+        for s in range(uint64(todo)):
+            i, j, k = scratch[s], scratch[s + uint64(NEXT)], scratch[s + uint64(BEYOND)]
+            # Both landing sites are written, so that no address waits for a load.
+            moves = n[i] > 0
+            skips = moves & (uint32(n[j] - 1) < uint32(lmax))
+            n[i] -= moves
+            n[j] += moves ^ skips
+            n[k] += skips
+
+
+@lean
+def _lend(n: Any, lmax: int, small: Any) -> None:
+    """Move part of each occupation into a byte, for which the limit is min(lmax, LIMIT).
+
+    A move only asks whether a site is empty or above lmax. The byte keeps the distance to either,
+    or at least MARGIN of it, which a site covers within a WINDOW with probability below 1e-25.
+    """
+    limit = min(lmax, LIMIT)
+    for i in range(len(n)):
+        here = row(n, i)
+        shifted = here - (lmax - limit)
+        shifted = where(shifted > MARGIN, shifted, MARGIN)
+        shifted = where(shifted < limit + MARGIN, shifted, limit + MARGIN)
+        part = where(here < shifted, here, shifted)
+        store(n, i * LANES, here - part)
+        store(small, i * LANES, convert(part, np.uint8))
+
+
+@lean
+def _repay(n: Any, small: Any) -> None:
+    for i in range(len(n)):
+        store(n, i * LANES, row(n, i) + convert(load(small, i * LANES, LANES), n.dtype))
+
+
+@lean
+def _hop(small: Any, limit: int, first: int, last: int, scratch: Any) -> None:
+    for s in range(uint64(first), uint64(last)):
+        i, j, k = scratch[s], scratch[s + uint64(NEXT)], scratch[s + uint64(BEYOND)]
+        here, ahead = load(small, i, LANES), load(small, j, LANES)
+        go = flips(scratch[s + uint64(COIN)]) & (here > 0)
+        skip = go & (ahead - 1 < limit)
+        store(small, i, where(go, here - 1, here))
+        store(small, j, where(go ^ skip, ahead + 1, ahead))
+        beyond = load(small, k, LANES)  # loaded last, because at L = 2 it is site i
+        store(small, k, where(skip, beyond + 1, beyond))
+
+
 @jit
 def advance(n: Any, lmax: int, steps: int, rng: Any, scratch: Any) -> None:
     """Take `steps` steps in place. `lmax` must fit n's type."""
-    for done in range(0, steps, CHUNK):
-        todo = min(CHUNK, steps - done)
-        _fill(scratch, rng, len(n), todo, 1 if n.ndim == 1 else LANES)
-        for s in range(uint64(todo)):
-            i, j, k = scratch[s], scratch[s + uint64(NEXT)], scratch[s + uint64(BEYOND)]
-            if n.ndim == 1:
-                # Both landing sites are written, so that no address waits for a load.
-                moves = n[i] > 0
-                skips = moves & (uint32(n[j] - 1) < uint32(lmax))
-                n[i] -= moves
-                n[j] += moves ^ skips
-                n[k] += skips
-            else:
-                here, ahead = load(n, i, LANES), load(n, j, LANES)
-                go = flips(scratch[s + uint64(COIN)]) & (here > 0)
-                skip = go & (unsigned(ahead - 1) < lmax)
-                store(n, i, where(go, here - 1, here))
-                store(n, j, where(go ^ skip, ahead + 1, ahead))
-                beyond = load(n, k, LANES)  # loaded last, because at L = 2 it is site i
-                store(n, k, where(skip, beyond + 1, beyond))
+    if n.ndim == 1:
+        _advance_ring(n, lmax, steps, rng, scratch)
+        return
+    small, window = np.empty(n.size, np.uint8), 2 * len(n) * WINDOW
+    for start in range(0, steps, window):
+        _lend(n, lmax, small)
+        done, end = start, min(start + window, steps)
+        while done < end:
+            first = done % CHUNK
+            if first == 0:
+                _fill(scratch, rng, len(n), min(CHUNK, steps - done), LANES)
+            todo = min(CHUNK - first, end - done)
+            _hop(small, min(lmax, LIMIT), first, first + todo, scratch)
+            done += todo
+        _repay(n, small)
 
 
 @functools.cache

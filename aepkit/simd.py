@@ -171,10 +171,11 @@ def unsigned(typing: Any, x: Any) -> Any:
 
 
 @intrinsic
-def widen(typing: Any, x: Any) -> Any:
-    """The same values, which must not be negative, in 32 bits."""
-    vector = Vector(types.int32, x.width)
-    return vector(x), lambda context, b, signature, args: b.zext(args[0], vector.llvm)
+def convert(typing: Any, x: Any, dtype: Any) -> Any:
+    """The same values in another integer type. They must fit, and not be negative."""
+    vector = Vector(dtype.dtype, x.width)
+    cast = "zext" if vector.bits > x.bits else "trunc"
+    return vector(x, dtype), lambda _, b, signature, args: getattr(b, cast)(args[0], vector.llvm)
 
 
 @intrinsic
