@@ -16,7 +16,7 @@ from aepkit.estimate import Estimate
 from aepkit.kernels import occupation_type
 from aepkit.model import Model
 from aepkit.result import Result
-from aepkit.rounds import Design, converge, over
+from aepkit.rounds import Design, converge, over, thin
 from aepkit.runner import count_workers
 from aepkit.simulation import MAX_MEMORY, SPEED
 from aepkit.store import Checkpoint, StoreLike, duration, obtain
@@ -187,13 +187,10 @@ def _design(
     if not isinstance(model, Model):
         raise TypeError(f"model must be an aepkit.Model, got {model!r}")
     width = np.dtype(occupation_type(model, lanes=True)).itemsize
-    # There are fewer than 12 walkers for each particle, and a checkpoint copies them.
+    walkers = (60 if thin(model) else 12) * model.N  # at most, and a checkpoint copies them
     cells = (model.N // joint + 1) ** 2 if joint else 0
-    needed = (
-        2
-        * checks.whole("repeats", repeats, 4)
-        * (12 * model.N * model.L * width + 8 * EPOCHS * cells)
-    )
+    repeats = checks.whole("repeats", repeats, 4)
+    needed = 2 * repeats * (walkers * model.L * width + 8 * EPOCHS * cells)
     if needed > MAX_MEMORY:
         raise ValueError(
             f"this run needs {needed / 2**30:.0f} GiB and the limit is {MAX_MEMORY // 2**30}: "

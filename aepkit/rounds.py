@@ -34,6 +34,11 @@ def cores(model: Model) -> tuple[int, int]:
     return min(lmax, max(lmax // 2, typical)), max(model.N - model.L, lmax + 1)
 
 
+def thin(model: Model) -> bool:
+    """Whether the ring is far below the transition, where a site's climb to lmax is steep."""
+    return model.N - model.L < 1.5 * min(model.lmax, model.L)
+
+
 def _contested(model: Model, contest: int) -> bool:
     """Whether states with two condensates may show, in the averages or in P(n_max)."""
     if not contest:
@@ -56,9 +61,9 @@ class Design:
     def of(cls, model: Model, follow: bool, depth: float | None = None, joint: int = 0) -> Self:
         L, N, lmax = model.L, model.N, min(model.lmax, model.N)
         low, high = cores(model)
-        steep = follow and lmax > STEEP
-        tick = min(TICK // 2 if steep else TICK, max(1, L // 4))
-        fine = 1 if L < 16 else WIDTH
+        steep, sheer = follow and lmax > STEEP, not follow and thin(model)
+        tick = min(TICK // (3 if sheer else 2 if steep else 1), max(1, L // 4))
+        fine = 1 if L < 16 or sheer else WIDTH
         contest = max(N - L - 2 * lmax, 0)  # the range over which two condensates diffuse
         if not (follow or _contested(model, contest)):
             contest = 0
@@ -91,10 +96,14 @@ class Design:
         table = np.array(rows)
         sizes = table.max(2) + 1
         table += (sizes.cumsum().reshape(sizes.shape) - sizes)[..., None]
-        possible = {DISORDERED: not follow and lmax * L >= N, CONDENSED: lmax < N}
+        # A particle lands on a site with lmax only by skipping another, so passing lmax takes two.
+        passes = lmax + min(lmax, 1) < N
+        possible = {DISORDERED: not follow and lmax * L >= N, CONDENSED: passes}
         quota = np.repeat([*QUOTA.values(), 1], [*sizes.sum(1), 2])
         if steep:
             quota[table[CONDENSED, 2:, : lmax + 5]] *= 3
+        if sheer:
+            quota[table[DISORDERED]] *= 3
         reach = 1 + lmax / 3  # how far a density wave travels while a site climbs
         upstream = 0.7 * np.exp(-np.arange(min(L, int(2.5 * reach))) / reach)
         return cls(
@@ -168,7 +177,7 @@ def converge(
         elif _drifts(target, gather(range(rounds // 2)), gather(range(rounds // 2, rounds))):
             doubts.append("the ensemble was still drifting when the budget ran out")
         if precision > 0.5:
-            doubts.append("a few repeats hold all the crossings: even the magnitude may be wrong")
+            doubts.append("too few repeats crossed the barrier: even the magnitude may be wrong")
             capped = capped or end > PATIENCE * design.burn_in
         if capped or (precision <= rel_error and not doubts):
             break

@@ -40,6 +40,18 @@ def test_both_tails_against_the_exact_solver():
     assert np.all(abs(result.p_n_max.sigmas(truth.p_n_max)[truth.p_n_max > 1e-9]) < 5)
 
 
+def test_the_steep_climb_in_a_thin_fluid_against_direct_simulation():
+    model = Model(30, 15, 7)
+    result, run = rare.steady_state(model, 1, 0.1), simulate(model, 1e6, 1, replicas=64)
+    assert abs(result.p_n_max[8].sigmas(run.p_n_max[8])) < 3.5 and 0 < run.p_n_max.value[8] < 1e-4
+
+
+@pytest.mark.parametrize("ring", [(5, 7, 6), (3, 2, 1), (4, 1, 0)])
+def test_one_particle_more_than_lmax_makes_no_condensate_unless_lmax_is_zero(ring):
+    truth = exact.steady_state(Model(*ring)).p_disordered
+    assert rare.steady_state(Model(*ring), 1).p_disordered == Estimate(round(truth, 9), 0)
+
+
 @pytest.mark.parametrize(
     ("ring", "p", "error", "lifetimes"),
     [
