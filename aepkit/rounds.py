@@ -36,7 +36,7 @@ def cores(model: Model) -> tuple[int, int]:
 
 def thin(model: Model) -> bool:
     """Whether the ring is far below the transition, where a site's climb to lmax is steep."""
-    return model.N - model.L < 1.5 * min(model.lmax, model.L)
+    return 1.5 * min(model.lmax, model.L) > model.N - model.L
 
 
 def _contested(model: Model, contest: int) -> bool:
