@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+PRESETS = ("paper", "quick")
+
 
 def real(name: str, value: Any, minimum: float = 0, *, strict: bool = False) -> float:
     """Return `value` as a finite float of at least `minimum`, or above it if `strict`."""

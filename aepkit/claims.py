@@ -46,7 +46,7 @@ def table(records: list[dict[str, Any]]) -> str:
     lines = ["# The paper's claims against our numbers", "", RULE]
     if any(record["preset"] == "quick" for record in records):
         lines += ["**Quick preset: these come from reduced sizes and test nothing.**", ""]
-    lines += ["| Claim | Where | Paper | Ours | Verdict | Notebook |", "|---" * 6 + "|"]
+    lines += ["| Claim | Where | Paper | Ours | Verdict | Figure |", "|---" * 6 + "|"]
     for record in sorted(records, key=lambda r: (not r["name"].startswith("fig"), r["name"])):
         for claim, row in record["claims"].items():
             cells = [claim, *(row[key] for key in ("where", "paper", "ours", "verdict"))]

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from aepkit import paths
+from aepkit import checks, paths
 
 
 def _path(text: str) -> Path:
@@ -54,7 +54,7 @@ def _parser() -> argparse.ArgumentParser:
         command.add_argument(
             "names", nargs="*", metavar="NAME", help="such as 6, beyond2, paper or beyond"
         )
-    figures.add_argument("--preset", choices=["paper", "quick"], default="paper")
+    figures.add_argument("--preset", choices=checks.PRESETS, default="paper")
     figures.add_argument("--notebooks", type=_path, metavar="DIR", help="run your edited copies")
     sweep.add_argument("file", type=_path, help="a YAML file, or the name of an example")
     sweep.add_argument("--dry-run", action="store_true", help="check the file and list the points")

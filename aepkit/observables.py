@@ -33,7 +33,7 @@ Observables = Mapping[str, Callable[[np.ndarray], Any]] | Iterable[str] | None
 def resolve(given: Observables, model: Model) -> tuple[dict[str, Callable], dict[str, str]]:
     """The functions, and for each a text that changes when it does."""
     if isinstance(given, Mapping):
-        return dict(given), {name: _identify(name, function) for name, function in given.items()}
+        return dict(given), {name: _identify(name, f, model) for name, f in given.items()}
     names = [given] if isinstance(given, str) else list(given or [])
     for name in names:
         if not isinstance(name, str):
@@ -44,13 +44,24 @@ def resolve(given: Observables, model: Model) -> tuple[dict[str, Callable], dict
     return functions, dict.fromkeys(names, BUILT_IN)
 
 
-def _identify(name: str, function: Any) -> str:
-    """Text that changes when the function does, so that a store cannot serve a stale result."""
+def _identify(name: str, function: Any, model: Model) -> str:
+    """Text that changes when the function does, so that a store does not serve a stale result."""
     if not (isinstance(name, str) and name.isidentifier() and inspect.isfunction(function)):
         raise TypeError(f"observables must map simple names to plain functions, got {name!r}")
-    code, outside = function.__code__, inspect.getclosurevars(function)
-    values = [function.__defaults__, *outside.nonlocals.values(), *outside.globals.values()]
+    outside = inspect.getclosurevars(function)
+    values = [function.__defaults__, *(function.__kwdefaults__ or {}).values()]
+    values += [*outside.nonlocals.values(), *outside.globals.values()]
     data = [np.asarray(x).tolist() for x in values if not (callable(x) or inspect.ismodule(x))]
-    constants = [c.co_code if inspect.iscode(c) else c for c in code.co_consts]
-    text = repr((code.co_code, code.co_names, constants, data))
+    # What it calls may be anywhere, so that is judged by the answers for a few rings.
+    rng, count = np.random.default_rng(0), max(1, min(16, 2**20 // model.L))
+    shares = [rng.dirichlet(np.full(model.L, x)) for x in np.geomspace(10, 1 / model.L, count)]
+    with np.errstate(all="ignore"):
+        answers = np.asarray(function(rng.multinomial(model.N, shares))).tolist()
+    text = repr((_unfold(function.__code__), data, answers))
     return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def _unfold(code: Any) -> Any:
+    if not inspect.iscode(code):
+        return code
+    return code.co_code, code.co_names, [_unfold(constant) for constant in code.co_consts]

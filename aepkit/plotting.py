@@ -14,7 +14,6 @@ from aepkit import checks, claims, paths
 from aepkit.estimate import Estimate
 from aepkit.store import Store
 
-PRESETS = ("paper", "quick")
 T = TypeVar("T")
 
 
@@ -26,8 +25,8 @@ class Page:
     """
 
     def __init__(self, name: str, preset: str = "paper") -> None:
-        if preset not in PRESETS:
-            raise ValueError(checks.unknown("preset", str(preset), PRESETS))
+        if preset not in checks.PRESETS:
+            raise ValueError(checks.unknown("preset", str(preset), checks.PRESETS))
         self.name, self.quick, self._reduced = name, preset == "quick", False
         self.folder = Path(os.environ.get("AEPKIT_OUT") or paths.local("figures"))
         paths.protect(paths.store())

@@ -18,7 +18,7 @@ from aepkit.model import Model
 from aepkit.result import Result
 from aepkit.rounds import Design, converge, over, thin
 from aepkit.runner import count_workers
-from aepkit.simulation import MAX_MEMORY, SPEED
+from aepkit.simulation import SPEED, check_memory
 from aepkit.store import Checkpoint, StoreLike, duration, obtain
 
 REPEATS = 16
@@ -102,7 +102,8 @@ def steady_state(
     repeats : independent ensembles. They give the error bars, and one core can take each.
     seed, workers, executor, store : as in `aepkit.simulate`.
     """
-    design = _design(model, repeats, follow=False)
+    check(model, False, repeats)
+    design = Design.of(model, follow=False)
     n, cut = np.arange(model.N + 1), model.lmax + 1
 
     def lifetimes(t: Tally) -> np.ndarray:
@@ -160,10 +161,8 @@ def relocation(
     """
     depth = depth if depth is None else checks.real("depth", depth, strict=True)
     joint = checks.whole("joint", joint)
-    design = _design(model, repeats, follow=True, depth=depth, joint=joint)
-    size = model.N - model.L
-    if size <= model.lmax or model.L < 3:
-        raise ValueError(f"{model} has no condensate to move: that needs N - L > lmax and L > 2")
+    check(model, True, repeats, joint)
+    design, size = Design.of(model, True, depth, joint), model.N - model.L
     statistics: dict[str, Callable[[Tally], Any]] = {
         "rate": lambda t: t.landing.sum() / t.n_max.sum() / design.tick,
         "rate_two_ahead": lambda t: t.landing[2] / t.n_max.sum() / design.tick,
@@ -181,22 +180,18 @@ def relocation(
     )  # fmt: skip
 
 
-def _design(
-    model: Model, repeats: int, follow: bool, depth: float | None = None, joint: int = 0
-) -> Design:
+def check(model: Model, follow: bool, repeats: int = REPEATS, joint: int = 0) -> None:
+    """Refuse what `steady_state`, or `relocation` if `follow`, cannot do."""
     if not isinstance(model, Model):
         raise TypeError(f"model must be an aepkit.Model, got {model!r}")
+    if follow and (model.lmax >= model.N - model.L or model.L < 3):
+        raise ValueError(f"{model} has no condensate to move: that needs N - L > lmax and L > 2")
     width = np.dtype(occupation_type(model, lanes=True)).itemsize
-    walkers = (60 if thin(model) else 12) * model.N  # at most, and a checkpoint copies them
+    walkers = (60 if thin(model) and not follow else 12) * model.N  # at most
     cells = (model.N // joint + 1) ** 2 if joint else 0
     repeats = checks.whole("repeats", repeats, 4)
-    needed = 2 * repeats * (walkers * model.L * width + 8 * EPOCHS * cells)
-    if needed > MAX_MEMORY:
-        raise ValueError(
-            f"this run needs {needed / 2**30:.0f} GiB and the limit is {MAX_MEMORY // 2**30}: "
-            f"lower L={model.L}, N={model.N} or repeats={repeats}"
-        )
-    return Design.of(model, follow, depth, joint)
+    each = 2 * (walkers * model.L * width + 8 * EPOCHS * cells)  # a checkpoint makes a copy
+    check_memory(repeats * each, model, repeats=repeats)
 
 
 def _parameters(seed: Any, rel_error: Any, budget: Any, max_work: Any, repeats: Any) -> dict:

@@ -71,6 +71,16 @@ def memory(model: Model, replicas: int, points: int = BLOCKS, snapshots: bool = 
     return (groups + 4) * group + 16 * points * (replicas + snapshots * model.L)
 
 
+def check_memory(needed: float, model: Model, **sizes: int) -> None:
+    """Refuse a run of `needed` bytes, and name what could be lowered."""
+    if needed > MAX_MEMORY:
+        names = " or ".join(f"{k}={x}" for k, x in {"L": model.L, "N": model.N, **sizes}.items())
+        raise ValueError(
+            f"this run needs {needed / 2**30:.3g} GiB of memory and the limit is "
+            f"{MAX_MEMORY // 2**30} GiB: lower {names}"
+        )
+
+
 def simulate(
     model: Model,
     time: float,
@@ -112,17 +122,14 @@ def simulate(
     time, seed = checks.whole("time", time, 1), checks.seed(seed)
     burn_in = time // 10 if burn_in is None else checks.whole("burn_in", burn_in)
     replicas, points = checks.whole("replicas", replicas, 1), checks.whole("points", points)
-    (own, versions), threads = resolve(observables, model), count_workers(workers)
-    lanes = replicas >= FEWEST_IN_LANES
+    lanes, threads = replicas >= FEWEST_IN_LANES, count_workers(workers)
     occupation_type(model, lanes)
-    if (needed := memory(model, replicas, points, snapshots)) > MAX_MEMORY:
-        raise ValueError(
-            f"this run needs {needed / 2**30:.0f} GiB and the limit is {MAX_MEMORY // 2**30}: "
-            f"lower N={model.N}, L={model.L}, replicas={replicas} or points={points}"
-        )
+    check_memory(
+        memory(model, replicas, points, snapshots), model, replicas=replicas, points=points
+    )
     if (time + burn_in) * max(model.L, model.N) > MAX_STEPS:
         raise ValueError(f"time={time:.3g} with burn_in={burn_in:.3g} would take years")
-    first = model.configuration(start)
+    first, (own, versions) = model.configuration(start), resolve(observables, model)
     plan = Schedule.plan(model.L * (1 + lanes), time, burn_in, points)
     width = LANES if lanes else 1
     sizes = [min(width, replicas - k) for k in range(0, replicas, width)]

@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 import numpy as np
 from filelock import FileLock, Timeout
 
+from aepkit import paths
 from aepkit.kernels import fingerprint
 from aepkit.model import Model
 from aepkit.result import DamagedFile, Result, read, write
@@ -86,9 +87,12 @@ class Store:
     """Results and checkpoints in `folder`, which processes may share.
 
     `published` is a second folder, read first and never written. `log` lists the runs fetched.
+    The project's own data folder is always treated so, and new runs then go to data/local.
     """
 
     def __init__(self, folder: str | Path, published: str | Path | None = None) -> None:
+        if Path(folder).resolve() == paths.DATA:
+            folder, published = paths.local("data"), published or folder
         self.folder = Path(folder)
         self.published = Path(published) if published else None
         self.log: list[dict[str, Any]] = []
@@ -112,9 +116,8 @@ class Store:
                     for leftover in (checkpoint, *self.folder.glob(f".{name}.*.tmp")):
                         leftover.unlink(missing_ok=True)
         if all(entry["file"] != name for entry in self.log):
-            self.log.append(
-                {"file": name, "seed": result.seed, "status": status, "seconds": result.seconds}
-            )
+            entry = {"file": name, "seed": result.seed, "status": status, "seconds": result.seconds}
+            self.log.append(entry | ({"doubts": result.doubts} if result.doubts else {}))
         return result
 
     def _find(self, name: str, quiet: bool) -> Any:

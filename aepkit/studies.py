@@ -17,6 +17,11 @@ from aepkit.stats import Fit, ShortRunWarning, fit
 from aepkit.store import StoreLike
 
 FIRST_TIME, LAST_TIME = 200_000, 10**9
+PLANS = {
+    0.15: ([100, 120, 160, 200, 260, 320, 400], 0.002),
+    0.5: ([40, 50, 60, 80, 100, 120, 140], 0.003),
+}
+QUICK_PLANS = {0.15: ([60, 80, 100, 120], 0.006), 0.5: ([26, 32, 40, 50], 0.012)}
 
 
 def resolved(p: Estimate, within: float = 0.5) -> Estimate:
@@ -135,6 +140,27 @@ def extrapolate(
     measured = [transition(L, a, seed, store, **options) for L in sizes]
     points = {name: Estimate.stack(m[name] for m in measured) for name in measured[0]}
     return {name: Extrapolation.of(sizes, p) for name, p in points.items()}
+
+
+def plans(
+    a_values: Sequence[float], sizes: Sequence = (), errors: Sequence = (), quick: bool = False
+) -> dict[float, tuple[list[int], float]]:
+    """For each a, the sizes for `extrapolate` and the error to aim for in each ring's density.
+
+    `sizes` and `errors` hold one entry for each a, or one for all. By default they are those of
+    Figs. 4 and 10 at the nearer a, with the same values of lmax.
+    """
+    table = QUICK_PLANS if quick else PLANS
+    given = [sizes] if sizes and np.isscalar(sizes[0]) else sizes
+    for name, entries in (("sizes", given), ("errors", errors)):
+        if len(entries) not in (0, 1, len(a_values)):
+            raise ValueError(f"{name} must have one entry, or one for each of a = {a_values}")
+    chosen = {}
+    for k, a in enumerate(a_values):
+        near = min(table, key=lambda b: abs(math.log(checks.real("a", a, strict=True) / b)))
+        rings = given[k % len(given)] if given else [round(L * near / a) for L in table[near][0]]
+        chosen[a] = list(rings), errors[k % len(errors)] if errors else table[near][1]
+    return chosen
 
 
 def relocations(run: Run | Trajectory) -> np.ndarray:

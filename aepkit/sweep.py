@@ -32,7 +32,7 @@ def sweep(
     version = [notebook.code(plan.notebook), engine()]
     grid = [_job(plan, point, version, out) for point in plan.points()]
     missing = {job.out: job for job in grid if _result(job) is None}
-    show(f"{plan.notebook.stem}: {len(grid)} points, {len(missing)} to do, in {out}")
+    show(f"{plan.notebook}: {len(grid)} points, {len(missing)} to do, in {out}")
     if dry_run:
         for job in grid:
             show(f"{'to do' if job.out in missing else 'done':<7}{describe(job.parameters)}")
@@ -87,6 +87,7 @@ def _finish(job: Job) -> None:
         "parameters": job.parameters,
         "numbers": {name: x for page in pages for name, x in page["numbers"].items()},
         "seeds": list(dict.fromkeys(run["seed"] for run in runs)),
+        "doubts": list(dict.fromkeys(doubt for run in runs for doubt in run.get("doubts", []))),
     }
     paths.replace(job.out / DONE, json.dumps(result, indent=1).encode())
     show(f"{job.name:<32}{job.seconds:6.1f} s  {provenance(runs)}")
@@ -115,6 +116,7 @@ def _write_table(plan: Sweep, grid: list[Job], path: Path) -> list[dict[str, Any
             {
                 "seeds": " ".join(map(str, seeds)),
                 "status": "done" if result else "failed" if job.failure else "not run",
+                "doubts": " | ".join(result.get("doubts", [])),
                 "failure": job.failure.partition("\n")[0],
                 "folder": job.out.relative_to(path.parent).as_posix(),
             }
@@ -126,4 +128,6 @@ def _write_table(plan: Sweep, grid: list[Job], path: Path) -> list[dict[str, Any
     for row, note in zip(rows, notes, strict=True):
         table.writerow([*(str(row.get(name, "")) for name in columns), *note.values()])
     paths.replace(path, text.getvalue().encode())
+    if count := sum(bool(note["doubts"]) for note in notes):
+        show(f"{count} of {len(grid)} points may have wrong error bars: see the column `doubts`")
     return [row for row, note in zip(rows, notes, strict=True) if note["status"] == "done"]

@@ -13,7 +13,7 @@ import yaml
 from yaml import MappingNode, Node, ScalarNode, SequenceNode
 
 from aepkit import checks, notebook, paths
-from aepkit.model import Model
+from aepkit.sweeprules import UNLIMITED, Rules
 
 MAX_POINTS = 10_000
 MAX_BYTES = 2**20
@@ -22,12 +22,6 @@ GROUPED = re.compile(r"[+-]?\d[\d.]*([,;'’\s]+\d[\d.]*)+(e[+-]?\d+)?", re.IGNO
 TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 NOTHING = ("null", "none", "~")
 INFINITY = ("inf", ".inf", "infinity", "∞")
-
-# What these names mean in a notebook that uses aepkit: their least values, or their choices.
-WHOLE = {"L": 2, "sizes": 2, "N": 0, "lmax": 0, "time": 1, "burn_in": 0, "replicas": 1, "seed": 0}
-REAL = {"rho": 0, "a": 0, "rho_aep": 0}
-UNLIMITED = ("lmax", "a")
-CHOICES = {"preset": ("paper", "quick"), "start": ("condensed", "uniform")}
 
 
 @dataclass
@@ -144,36 +138,39 @@ def _sweep(root: Node, folder: Path) -> Sweep:
     sweep = Sweep(path, notebook.parameters(path))
     if not sweep.defaults:
         _fail(top["notebook"], f"{path} sets nothing in a cell tagged `parameters`")
-    ours = any("aepkit" in cell for cell in notebook.code(path))
+    rules = Rules.of(path)
     for name, node in _entries(top["parameters"], "parameter", sweep.defaults).items():
-        sweep.axes[name] = _Parameter(name, sweep.defaults[name], ours).axis(node)
+        sweep.axes[name] = _Parameter(name, sweep.defaults[name], rules).axis(node)
     if (size := math.prod(map(len, sweep.axes.values()))) > MAX_POINTS:
         raise ValueError(f"the grid has {size:,} points and the limit is {MAX_POINTS:,}")
-    for point in sweep.points() if ours else []:
+    for point in sweep.points():
         try:
-            _check_size(sweep.defaults | point)
+            rules.check_point(sweep.defaults | point)
         except (ValueError, OverflowError) as error:
             raise ValueError(f"at {describe(point)}: {error}") from None
     if "plot" in top:
-        sweep.panels = [_panel(node, sweep) for node in _items(top["plot"])]
+        sweep.panels = [_panel(node, sweep, rules) for node in _items(top["plot"])]
     return sweep
 
 
 def _find_notebook(node: Node, folder: Path) -> Path:
     """A path from the sweep file's folder, or else the name of a shipped notebook."""
     name = _text(node, "notebook")
-    own = folder / Path(name.replace("\\", "/").removesuffix(".ipynb") + ".ipynb").expanduser()
-    if own.is_file():
+    file = Path(name.replace("\\", "/").removesuffix(".ipynb") + ".ipynb").expanduser()
+    if (own := folder / file).is_file():
         return own
     try:
-        return notebook.select([name], notebook.listing(paths.NOTEBOOKS))[0]
+        (shipped,) = notebook.select([name], notebook.listing(paths.NOTEBOOKS))
+        # `aepkit notebooks` puts the example sweeps one folder below the copies that they mean.
+        copy = folder.resolve().parent / shipped.name
+        return copy if folder.resolve().name == paths.SWEEPS.name and copy.is_file() else shipped
     except ValueError:
         nearby = [*notebook.listing(own.parent), *notebook.listing(paths.NOTEBOOKS)]
         problem = checks.unknown("notebook", name, (path.stem for path in nearby))
         _fail(node, f"there is no {own}: {problem}")
 
 
-def _panel(node: Node, sweep: Sweep) -> Panel:
+def _panel(node: Node, sweep: Sweep, rules: Rules) -> Panel:
     settings: dict[str, Any] = {}
     for key, value in _entries(node, "plot setting", Panel.__annotations__).items():
         if key == "by":
@@ -181,7 +178,11 @@ def _panel(node: Node, sweep: Sweep) -> Panel:
             for name in set(settings[key]) - set(sweep.axes):
                 _fail(value, checks.unknown("swept parameter", name, sweep.axes))
         else:
-            settings[key] = _Parameter(key, key.startswith("log") or "", False).value(value)
+            settings[key] = _Parameter(key, key.startswith("log") or "", Rules()).value(value)
+        if key in ("x", "y", "theory") and (known := rules.reported()) is not None:
+            known += sweep.axes
+            if re.sub("(_result)?(_error)?$", "", settings[key]) not in known:
+                _fail(value, checks.unknown("column", settings[key], known))
     return Panel(**settings)
 
 
@@ -191,16 +192,16 @@ class _Parameter:
 
     name: str
     default: Any
-    ours: bool
+    rules: Rules
 
     @property
     def whole(self) -> bool:
-        return self.ours and self.name in WHOLE
+        return self.name in self.rules.whole
 
     def axis(self, node: Node) -> list[Any]:
         nested = any(isinstance(item, SequenceNode) for item in _items(node))
         if isinstance(self.default, list | tuple):  # one list is one value
-            inner = _Parameter(self.name, next(iter(self.default), None), self.ours)
+            inner = _Parameter(self.name, next(iter(self.default), None), self.rules)
             values = [inner.several(item) for item in (_items(node) if nested else [node])]
         else:
             values = self.several(node)
@@ -254,9 +255,9 @@ class _Parameter:
     def value(self, node: Node) -> Any:
         if isinstance(node, SequenceNode) and (self.default is None or type(self.default) is list):
             inner = next(iter(self.default or []), None)
-            return _Parameter(self.name, inner, self.ours).several(node)
+            return _Parameter(self.name, inner, self.rules).several(node)
         text, quoted = _text(node, self.name), bool(getattr(node, "style", None))
-        word, known = text.lower(), self.ours and self.name in WHOLE | REAL
+        word, known = text.lower(), self.whole or self.name in self.rules.real
         if isinstance(self.default, str):
             return self.checked(node, text)
         if isinstance(self.default, bool):
@@ -291,43 +292,11 @@ class _Parameter:
         return int(x) if integer and x == int(x) else float(x)
 
     def checked(self, node: Node, value: Any) -> Any:
-        name = self.name if self.ours else ""
         try:
-            if name in CHOICES and value not in CHOICES[name]:
-                raise ValueError(checks.unknown(name, str(value), CHOICES[name]))
-            if name in WHOLE and not isinstance(value, str):
-                checks.whole(name, value, WHOLE[name])
-            if name in REAL and not isinstance(value, str):
-                checks.real(name, value, REAL[name])
-            if name == "rho_aep" and checks.real(name, value) >= 1:
-                raise ValueError(f"rho_aep must be below 1, got {value}")
-            if name == "rel_error":
-                checks.real(name, value, strict=True)
+            self.rules.check(self.name, value)
         except (TypeError, ValueError) as error:
             _fail(node, str(error))
         return value
-
-
-def _check_size(values: dict[str, Any]) -> None:
-    """Apply the simulator's limits to the largest ring that a point's parameters describe."""
-    from aepkit.simulation import MAX_MEMORY, MAX_STEPS, memory
-
-    def largest(*names: str) -> Any:
-        given = [values.get(name) for name in names]
-        flat = [x for v in given for x in (v if isinstance(v, list | tuple) else [v])]
-        return max((x for x in flat if isinstance(x, int | float)), default=0)
-
-    if (L := int(largest("L", "sizes"))) < 2:
-        return
-    rho = largest("rho") or largest("rho_aep") / (1 - largest("rho_aep"))
-    model, replicas = Model(L, round(largest("N") or rho * L), None), int(largest("replicas")) or 1
-    if (needed := memory(model, replicas)) > MAX_MEMORY:
-        raise ValueError(
-            f"a run with L={L}, N={model.N} and replicas={replicas} needs {needed / 2**30:.3g} GiB "
-            f"of memory and the limit is {MAX_MEMORY // 2**30} GiB"
-        )
-    if (largest("time") + largest("burn_in")) * max(L, model.N) > MAX_STEPS:
-        raise ValueError("its time would take years to simulate")
 
 
 def describe(point: dict[str, Any]) -> str:

@@ -12,7 +12,8 @@ from matplotlib.figure import Figure
 
 from aepkit.checks import unknown
 from aepkit.paths import STYLE
-from aepkit.sweepfile import UNLIMITED, Panel, Sweep
+from aepkit.sweepfile import Panel, Sweep
+from aepkit.sweeprules import UNLIMITED
 
 MAX_PANELS = MAX_LEGEND = 12
 

@@ -19,11 +19,18 @@ def test_numbers_change_only_with_the_engine_version():
     moves = rare.relocation(Model(12, 40, 8), 1, 0.5)
     found = engine(), steady.work, f"{steady.log_odds.value:.9f}", f"{moves.rate.value:.9e}"
     assert found == ("1-1f5a0c90", 92982400.0, "2.651520285", "4.533090133e-04")
+    assert f"{rare.steady_state(Model(30, 15, 5), 1, 0.5).log_odds.value:.9f}" == "-6.559122441"
 
 
 @pytest.mark.parametrize(
     ("ring", "rel_error"),
-    [((5, 10, 3), 0.03), ((4, 4, 1), 0.03), ((5, 22, 5), 0.08), ((4, 20, 5), 0.15)],
+    [
+        ((5, 10, 3), 0.03),
+        ((4, 4, 1), 0.03),
+        ((5, 22, 5), 0.08),
+        ((4, 20, 5), 0.15),
+        ((5, 24, 5), 0.2),
+    ],
 )
 def test_against_the_exact_solver_down_to_1e_8(ring, rel_error):
     result, truth = rare.steady_state(Model(*ring), 1, rel_error), exact.steady_state(Model(*ring))

@@ -80,6 +80,27 @@ def test_own_observable():
     assert abs(run.observables["empty"].sigmas(1 / 3)) < 4
 
 
+def test_a_store_tells_edited_observables_apart(tmp_path):
+    def through(reduce):
+        return lambda n: reduce(n, axis=1)
+
+    functions = [
+        through(np.max),
+        through(np.min),
+        lambda n, *, power=2: (n**power).sum(1),
+        lambda n, *, power=3: (n**power).sum(1),
+        lambda n: sum(x**2 for x in n.T),
+        lambda n: sum(x**3 for x in n.T),
+    ]
+    for function in functions * 2:
+        stored, fresh = (
+            simulate(Model(4, 6, 0), 1e4, 1, observables={"x": function}, store=store)
+            for store in (tmp_path, None)
+        )
+        assert stored.observables["x"] == fresh.observables["x"]
+    assert len(list(tmp_path.glob("*.npz"))) == len(functions)
+
+
 def test_ctrl_c_stops_a_run_that_shows_progress(tmp_path):
     code = "import signal; signal.signal(2, signal.default_int_handler)\n"  # CI may ignore SIGINT
     code += "import aepkit as k, sys; k.simulate(k.Model(160, 640, 24), 1e11, 1, store=sys.argv[1])"

@@ -5,7 +5,7 @@ import numpy as np
 import papermill
 import pytest
 
-from aepkit import Model, build, load, result, runner, simulate
+from aepkit import Model, build, load, paths, result, runner, simulate
 from aepkit.store import engine
 
 
@@ -37,6 +37,15 @@ def test_stored_damaged_and_newer_files(tmp_path, capsys):
     result.write(file, {"format": result.FORMAT + 1}, {})
     with pytest.raises(result.NewerFormat):
         run(tmp_path)
+
+
+def test_the_published_folder_as_a_store_is_only_read(tmp_path, monkeypatch):
+    monkeypatch.setattr(paths, "ROOT", tmp_path)
+    monkeypatch.setattr(paths, "DATA", tmp_path / "data")
+    run(tmp_path / "data")
+    assert [path.parent.name for path in tmp_path.rglob("run*.npz") if path.stat().st_size] == [
+        "local"
+    ]
 
 
 def test_a_resumed_run_equals_an_unbroken_one(tmp_path, monkeypatch, capsys):

@@ -116,6 +116,38 @@ def test_mistakes_stop_everything_and_name_the_cause(folder, lines, message, cap
     assert not list(folder.glob("*_results"))
 
 
+@pytest.mark.parametrize(
+    ("notebook", "lines", "rest", "message"),
+    [
+        ("fig07", "sizes: [3000]", "", "GiB of memory"),
+        ("fig10", "sizes: [3000, 4000, 9000]", "", "GiB of memory"),
+        ("fig07", "rho: 0.5", "", "no condensate to move"),
+        ("fig09", "melting: [abc, 5]", "", "melting must be a number"),
+        ("fig09", "switches: -1.5", "", "switches must be"),
+        ("fig10", "errors: 0", "", "errors must be above 0"),
+        ("beyond", "seed: 1", "", "unknown notebook 'beyond'"),
+        ("current_density", "start: uniform", "plot: {x: startt}", "Did you mean 'start'?"),
+    ],
+)
+def test_mistakes_in_sweeps_of_shipped_notebooks(folder, notebook, lines, rest, message):
+    with pytest.raises(ValueError, match=message):
+        sweepfile.load(write(folder, lines, rest, notebook))
+
+
+def test_a_copied_example_runs_the_copied_notebook(tmp_path):
+    assert main(["notebooks", str(tmp_path)]) == 0
+    plan = sweepfile.load(tmp_path / "sweeps" / "current_density.yml")
+    assert plan.notebook == tmp_path / "current_density.ipynb"
+
+
+def test_doubts_reach_the_table(tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("AEPKIT_STORE", str(tmp_path / "store"))
+    path = write(tmp_path, "L: 100\nlmax: 50\nrho: 2.3\ntime: 2000", notebook="current_density")
+    assert main(["sweep", str(path), "--out", str(tmp_path / "out")]) == 0
+    assert "1 of 1 points may have wrong error bars" in capsys.readouterr().out
+    assert "never seen" in table(tmp_path / "out")[0]["doubts"]
+
+
 @settings(derandomize=True, max_examples=30, deadline=None)
 @given(x=st.floats(allow_nan=False, allow_infinity=False))
 def test_any_float_comes_back_exactly(folder, x):
