@@ -16,19 +16,19 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numba import uint64
 
+from aepkit import axes
+from aepkit.axes import BEFORE, CONDENSED, CROWDING, FAR, FIRST, SECOND, TOP, survey
 from aepkit.kernels import advance, generator, new_scratch, occupation_type
 from aepkit.model import Model
 from aepkit.runner import Task
-from aepkit.simd import LANES, aligned, convert, jit, lean, load, row, store, where
+from aepkit.simd import LANES, aligned, jit, lean
 
-DISORDERED, CONDENSED = 0, 1
-FIRST, SECOND, TOP, EXCESS, CROWDING, FAR, BEFORE = range(7)  # what the survey finds
-AXES = 4  # n_max, crowding, and then the prospect, or the two kinds of challenger
+AXES = 4  # n_max, crowding, and the prospect, the two kinds of challenger or the two unevennesses
 EPOCHS = 4  # the tallies of this many rounds are kept apart
 ENTRIES = 64  # remembered ways into each core
 MEMORY = 256  # ticks over which entries and fluxes are remembered
 CENSUS = 8  # ticks
-OFFSET = 16  # added to a prospect, which may be negative
+WARM_TICK, WARM_SHARE = 6, 5  # while warming up, ticks are this long and 1 / 5 of the walkers run
 MARGIN = 1e-3  # bins are split down to this share of the flux, which any way across must carry
 
 
@@ -43,6 +43,7 @@ class Plan(NamedTuple):
     table: np.ndarray  # [colour, axis, value] is a bin
     quota: np.ndarray  # the walkers for each bin; the last two take what is too rare to split
     upstream: np.ndarray  # how much a particle d sites upstream helps a site to climb
+    warm: int = 0  # a crowded ring's first ticks, which are cheap; 0 for any other ring
 
 
 @lean
@@ -52,36 +53,6 @@ def _uniform(dice: Any) -> float:
     z = (dice[0] ^ (dice[0] >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> uint64(27))) * uint64(0x94D049BB133111EB)
     return ((z ^ (z >> uint64(31))) >> uint64(11)) * 2.0**-53
-
-
-@lean
-def _survey(n: Any, lmax: int, homes: Any, out: Any, moments: Any) -> None:
-    """The coordinates of one group of lanes.
-
-    EXCESS counts particles above lmax, which all must go for the ring to melt. CROWDING rises
-    steadily as one site after another climbs past lmax. FAR is the fullest site apart from the
-    condensate's home and the site two ahead of it. BEFORE is the running total of the fluid
-    up to the site TOP, and `moments` the sum of that total over all sites.
-    """
-    home = load(homes, 0, LANES)
-    ahead = where(home < len(n) - 2, home + 2, home + 2 - len(n))
-    first = second = top = excess = crowd = below = far = site = passed = before = home - home
-    moment = convert(site, np.int32)
-    for i in range(len(n)):
-        here = row(n, i)
-        leads, over = here > first, here > lmax
-        second = where(leads, first, where(here > second, here, second))
-        first, top = where(leads, here, first), where(leads, site, top)
-        excess = where(over, excess + here - lmax, excess)
-        crowd = where(over, crowd + lmax + 1, crowd)
-        below = where(over, below, where(here > below, here, below))
-        far = where((site == home) | (site == ahead) | (here < far), far, here)
-        before = where(leads, passed, before)
-        site, passed = site + 1, passed + where(over, site - site + lmax, here)
-        moment = moment + convert(passed, np.int32)
-    for which, vector in enumerate((first, second, top, excess, crowd + below, far, before)):
-        store(out, which * LANES, vector)
-    store(moments, 0, moment)
 
 
 @lean
@@ -153,25 +124,6 @@ def _recycle(s: Any, w: int, follow: bool) -> None:
 
 
 @lean
-def _prospect(n: Any, k: int, colour: int, plan: Any, found: Any, moment: int, N: int) -> int:
-    """Where lane k is heading: its load, plus the surplus of the fluid that is about to arrive.
-
-    Density waves need a time of order L to go round, so they are as slow as n_max itself.
-    """
-    L, n_max, top = len(n), found[FIRST, k], found[TOP, k]
-    if colour == CONDENSED:
-        # A particle d sites downstream counts d / L of one that has arrived.
-        fluid, own = N - found[EXCESS, k], min(n_max, plan.lmax)
-        lead = found[BEFORE, k] + (fluid + own) / 2 - (moment + top * fluid) / L
-        score = found[EXCESS, k] + lead
-    else:
-        score = float(n_max)
-        for d in range(1, len(plan.upstream)):
-            score += plan.upstream[d] * (n[top - d, k] - N / L)
-    return min(max(int(score + OFFSET), 0), N + OFFSET)
-
-
-@lean
 def _observe(
     s: Any, g: int, tally: Any, plan: Any, census: bool, found: Any, moments: Any, places: Any,
     weight: Any,
@@ -179,19 +131,21 @@ def _observe(
     """Count group g's crossings and its state, and add each walker to its bin on every axis."""
     n, homes = s.rings[g], s.home[g * LANES :]
     L, N = len(n), tally.n_max.shape[1] - 1
-    _survey(n, plan.lmax, homes, found, moments)
+    survey(n, plan.lmax, homes, found, moments)
+    if plan.warm:  # no walker is sent back, so this holds for the whole loop
+        axes.squares(n, plan.lmax, N, moments)
     for k in range(LANES):
         w = g * LANES + k
         colour, mass, n_max = s.colour[w], s.weight[w], found[FIRST, k]
         if (n_max <= plan.low) if colour == CONDENSED else (n_max >= plan.high):
             tally.flux[colour] += mass
             _recycle(s, w, plan.follow)
-            _survey(n, plan.lmax, homes, found, moments)
+            survey(n, plan.lmax, homes, found, moments)
         elif plan.follow and n_max >= plan.high and n[homes[k], k] < n_max:
             tally.landing[(found[TOP, k] - homes[k]) % L] += mass
             s.recent[colour] += mass
             homes[k] = found[TOP, k]
-            _survey(n, plan.lmax, homes, found, moments)
+            survey(n, plan.lmax, homes, found, moments)
         n_max = found[FIRST, k]
         tally.n_max[colour, n_max] += mass
         if plan.joint:
@@ -201,8 +155,11 @@ def _observe(
                 tally.n[uint64(n[i, k])] += mass
         if plan.follow:
             others = n[homes[k] + 2 - L, k] + 0, found[FAR, k] + 0
+        elif plan.warm:
+            variance = moments[2 * LANES + k] / L - (moments[LANES + k] / L) ** 2
+            others = axes.unevenness(moments[k] / L, variance)
         else:
-            others = _prospect(n, k, colour, plan, found, moments[k], N), 0
+            others = axes.prospect(n, k, colour, plan, found, moments[k], N), 0
         values = (n_max + 0, found[CROWDING, k] + 0, *others)
         for c in range(AXES):
             places[w, c] = plan.table[colour, c, values[c]]
@@ -225,7 +182,7 @@ def _choose(s: Any, plan: Any, places: Any, weight: Any, label: Any) -> None:
 
 @jit
 def _run(s: Any, tally: Any, plan: Any, first: int, last: int, scratch: Any) -> None:
-    found, moments = np.empty((BEFORE + 1, LANES), s.rings.dtype), np.empty(LANES, np.int32)
+    found, moments = np.empty((BEFORE + 1, LANES), s.rings.dtype), np.empty(3 * LANES, np.int32)
     places, label = np.empty((len(s.weight), AXES), np.uint32), np.empty(len(s.weight), np.uint32)
     for tick in range(first, last):
         weight, census = np.zeros(len(plan.quota)), plan.follow and tick % CENSUS == 0
@@ -233,7 +190,7 @@ def _run(s: Any, tally: Any, plan: Any, first: int, last: int, scratch: Any) -> 
         for g in range(s.count[0] // LANES):
             advance(s.rings[g], plan.lmax, plan.steps, s.rng, scratch)
             _observe(s, g, tally, plan, census, found, moments, places, weight)
-        s.moves[0] += s.count[0]
+        s.moves[0] += s.count[0] * plan.steps
         _choose(s, plan, places, weight, label)
         _resample(s, label, plan.quota)
 
@@ -299,7 +256,7 @@ class Ensemble(Task):
 
     @property
     def work(self) -> float:
-        return int(self.state["moves"][0]) * self.plan.steps / 2
+        return int(self.state["moves"][0]) / 2
 
     def next_round(self, goal: int) -> None:
         """Go on to `goal` ticks, with tallies that replace the oldest."""
@@ -316,4 +273,9 @@ class Ensemble(Task):
     def run(self, first: int, last: int) -> None:
         self.state["rings"] = aligned(self.state["rings"])
         walkers = _Walkers(*(self.state[name] for name in _Walkers._fields))
-        _run(walkers, self.tally(0), self.plan, first, last, new_scratch())
+        plan, middle = self.plan, min(max(first, self.plan.warm), last)
+        cheap = plan._replace(
+            steps=2 * self.model.L * WARM_TICK, quota=-(-plan.quota // WARM_SHARE)
+        )
+        _run(walkers, self.tally(0), cheap, first, middle, new_scratch())
+        _run(walkers, self.tally(0), plan, middle, last, new_scratch())

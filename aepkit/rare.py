@@ -11,12 +11,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from aepkit import checks
-from aepkit.ensemble import CONDENSED, DISORDERED, EPOCHS, Tally
+from aepkit.axes import CONDENSED, DISORDERED
+from aepkit.ensemble import EPOCHS, Tally
 from aepkit.estimate import Estimate
 from aepkit.kernels import occupation_type
 from aepkit.model import Model
 from aepkit.result import Result
-from aepkit.rounds import Design, converge, over, thin
+from aepkit.rounds import TICK, Design, converge, over, thin
 from aepkit.runner import count_workers
 from aepkit.simulation import SPEED, check_memory
 from aepkit.store import Checkpoint, StoreLike, duration, obtain
@@ -44,6 +45,7 @@ class SteadyState(_Sampled):
     p_n_max : shape (N + 1,). Zero where no walker went.
     lifetime_disordered, lifetime_condensed : the mean time from entering one core to entering the
         other. The cores are n_max <= lmax / 2 and n_max >= N - L; see `aepkit.rounds.cores`.
+        They are NaN, and not measured, for a ring that is `aepkit.rounds.crowded`.
     log_odds, log_peaks : the logarithm of condensed over disordered, for the total probabilities
         and for the peaks of `p_n_max`.
     precision : the error of `log_odds`, which bounds the relative errors of p and of 1 - p.
@@ -108,7 +110,8 @@ def steady_state(
 
     def lifetimes(t: Tally) -> np.ndarray:
         ticks = t.n_max.sum(1)
-        return np.where(ticks > 0, ticks / t.flux * design.tick, 0)
+        measured = np.where(ticks > 0, ticks / t.flux * design.tick, 0)
+        return np.full(2, np.nan) if design.plan.warm else measured
 
     def mixed(t: Tally) -> np.ndarray:
         """Each colour gets its share of the time, which is as its lifetime."""
@@ -133,7 +136,7 @@ def steady_state(
     }
 
     def target(t: Tally) -> float:
-        certain = len(design.colours) == 1  # p_disordered is 0 or 1, by counting
+        certain = len(design.colours) == 1 and not design.plan.warm  # p_disordered is 0 or 1
         return np.log(statistics["mean_n_max"](t) or 1) if certain else statistics["log_odds"](t)
 
     return _sample(
@@ -223,9 +226,9 @@ def _sample(
             **measured,
         )  # fmt: skip
 
-    # Two burn-ins, with about a quarter of the bins in use.
-    least = design.burn_in * design.tick * design.plan.quota.sum() * design.model.L
-    least *= parameters["repeats"] / 2
+    # Two burn-ins, with about a quarter of the bins in use. Short ticks cost as much as long ones.
+    least = design.burn_in * TICK * design.plan.quota.sum() * design.model.L
+    least *= parameters["repeats"] * (3 if design.plan.warm else 1 / 2)  # crowded: all bins, slower
     least = min(least, parameters["max_work"] or math.inf) / SPEED[True] / count_workers(workers)
     least = min(least, parameters["budget"] or math.inf)
     estimate = f"about {duration(least)} to settle, and then until it is precise"

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from aepkit import meanfield
-from aepkit.ensemble import CONDENSED, DISORDERED, EPOCHS, OFFSET, Ensemble, Plan, Tally
+from aepkit.axes import CONDENSED, DISORDERED, OFFSET, unevenness
+from aepkit.ensemble import AXES, EPOCHS, WARM_TICK, Ensemble, Plan, Tally
 from aepkit.estimate import Estimate
 from aepkit.model import Model
 from aepkit.runner import drive
@@ -22,6 +23,7 @@ TICK = 6  # time units
 WIDTH = 2  # of a bin on the way up
 QUOTA = {DISORDERED: 8, CONDENSED: 5}  # walkers in a bin: nucleating is the harder way to cross
 STEEP = 24  # above this lmax, challengers need shorter ticks and more walkers to climb
+CROWDED_QUOTA = 80
 DEPTH = 1e-10  # the tails of P(n_max) are followed this far, or as far as the barrier
 PATIENCE = 64  # burn-ins, after which a run that has found no error bar gives up
 
@@ -37,6 +39,14 @@ def cores(model: Model) -> tuple[int, int]:
 def thin(model: Model) -> bool:
     """Whether the ring is far below the transition, where a site's climb to lmax is steep."""
     return 1.5 * min(model.lmax, model.L) > model.N - model.L
+
+
+def crowded(model: Model) -> bool:
+    """Whether the disordered state is remote, and reached by many condensates draining at once."""
+    L, N, lmax = model.L, model.N, model.lmax
+    if not (10 * lmax < N - L and lmax * L >= N and L * N**2 < 2**31):
+        return False
+    return L * meanfield.barrier(model.rho, model.a) > 30
 
 
 def _contested(model: Model, contest: int) -> bool:
@@ -60,6 +70,8 @@ class Design:
     @classmethod
     def of(cls, model: Model, follow: bool, depth: float | None = None, joint: int = 0) -> Self:
         L, N, lmax = model.L, model.N, min(model.lmax, model.N)
+        if not follow and crowded(model):
+            return cls._crowded(model)
         low, high = cores(model)
         steep, sheer = follow and lmax > STEEP, not follow and thin(model)
         tick = min(TICK // (3 if sheer else 2 if steep else 1), max(1, L // 4))
@@ -114,6 +126,20 @@ class Design:
             [colour for colour, yes in possible.items() if yes],
             (20 * L + 100 + contest**2 // 2) // tick,
         )
+
+    @classmethod
+    def _crowded(cls, model: Model) -> Self:
+        """One colour, with no cores to reach. Ticks shorten as the disordered ring gets packed."""
+        L, N, lmax = model.L, model.N, model.lmax
+        steps = math.ceil(2 * L * min(1, (lmax / model.rho / 2.5) ** 3))
+        ends = np.array([0, N // 4, *unevenness(N**2 / L, N**2 / 4)])
+        values = np.arange(max(N, ends.max()) + 1)
+        rows = np.minimum(np.array([values, values // 4, values, values]), ends[:, None])
+        table = np.array([rows + (np.cumsum(ends + 1) - ends - 1)[:, None]] * 2)
+        quota = np.repeat([CROWDED_QUOTA, 1], [ends.sum() + AXES, 2])
+        warm = (20 * L + (N - L - 2 * lmax) ** 2 // 2) // WARM_TICK + 1
+        plan = Plan(lmax, -1, N, steps, False, DEPTH, 0, table, quota, np.zeros(0), warm)
+        return cls(model, plan, [CONDENSED], warm + 500 * 2 * L // steps)
 
     @property
     def tick(self) -> float:

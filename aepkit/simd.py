@@ -25,7 +25,8 @@ _I32 = ir.IntType(32)
 def jit(function: Callable, **options: Any) -> Any:
     """Compile without the GIL, and cache on disk where that is possible."""
     # numba's cache misses edits to callees in other files, so name the cache after those too.
-    callees = b"".join(Path(__file__).with_name(f).read_bytes() for f in ("simd.py", "kernels.py"))
+    files = "simd.py", "kernels.py", "axes.py"
+    callees = b"".join(Path(__file__).with_name(name).read_bytes() for name in files)
     function.__qualname__ += "_" + hashlib.sha256(callees).hexdigest()[:8]
     try:
         return numba.njit(function, nogil=True, cache=True, error_model="numpy", **options)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from aepkit import Estimate, Model, ShortRunWarning, exact, load, rare, simulate, studies
+from aepkit import Estimate, Model, ShortRunWarning, exact, load, rare, rounds, simulate, studies
 from aepkit.ensemble import Ensemble
 from aepkit.rounds import Design, cores
 from aepkit.stats import jackknife
@@ -38,6 +38,25 @@ def test_against_the_exact_solver_down_to_1e_8(ring, rel_error):
     assert abs(result.p_disordered.sigmas(truth.p_disordered)) < 3.5
     assert abs(result.mean_n_max.sigmas(truth.mean_n_max)) < 4
     assert np.all(abs(result.p_n_max.sigmas(truth.p_n_max)) < 5)
+
+
+def test_the_design_for_crowded_rings_against_the_exact_solver(monkeypatch):
+    assert rounds.crowded(Model(60, 240, 9)) and not rounds.crowded(Model(160, 256, 24))
+    monkeypatch.setattr(rounds, "crowded", lambda model: True)  # no ring that can be solved is
+    result = rare.steady_state(Model(5, 22, 5), 1, 0.2, repeats=8)
+    truth = exact.steady_state(Model(5, 22, 5))
+    assert result.precision <= 0.2 and np.isnan(result.lifetime_condensed.value)
+    assert np.all(abs(result.p_n_max.sigmas(truth.p_n_max)) < 4)
+
+
+def test_a_crowded_ring_warms_up_alike_however_it_is_sliced():
+    model = Model(40, 160, 6)
+    design = Design.of(model, follow=False)
+    plan = design.plan._replace(warm=20)
+    task = Ensemble.begin(model, plan, design.colours, np.random.SeedSequence(1))
+    whole, sliced = task.advanced(30), task.advanced(7).advanced(18).advanced(5)
+    np.testing.assert_equal(whole.tally(0), sliced.tally(0))
+    assert whole.work == sliced.work and whole.tally(0).n_max.sum() == pytest.approx(30)
 
 
 def test_both_tails_against_the_exact_solver():
