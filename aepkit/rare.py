@@ -12,12 +12,13 @@ import numpy as np
 
 from aepkit import checks
 from aepkit.axes import CONDENSED, DISORDERED
+from aepkit.design import TICK, Design, thin
 from aepkit.ensemble import EPOCHS, Tally
 from aepkit.estimate import Estimate
 from aepkit.kernels import occupation_type
 from aepkit.model import Model
 from aepkit.result import Result
-from aepkit.rounds import TICK, Design, converge, over, thin
+from aepkit.rounds import converge, over
 from aepkit.runner import count_workers
 from aepkit.simulation import SPEED, check_memory
 from aepkit.store import Checkpoint, StoreLike, duration, obtain
@@ -44,8 +45,8 @@ class SteadyState(_Sampled):
     p_disordered, mean_n_max : P(n_max <= lmax), and the mean of the largest occupation.
     p_n_max : shape (N + 1,). Zero where no walker went.
     lifetime_disordered, lifetime_condensed : the mean time from entering one core to entering the
-        other. The cores are n_max <= lmax / 2 and n_max >= N - L; see `aepkit.rounds.cores`.
-        They are NaN, and not measured, for a ring that is `aepkit.rounds.crowded`.
+        other. The cores are n_max <= lmax / 2 and n_max >= N - L; see `aepkit.design.cores`.
+        They are NaN, and not measured, for a ring that is `aepkit.design.crowded`.
     log_odds, log_peaks : the logarithm of condensed over disordered, for the total probabilities
         and for the peaks of `p_n_max`.
     precision : the error of `log_odds`, which bounds the relative errors of p and of 1 - p.

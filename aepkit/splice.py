@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aepkit import checks
+from aepkit.design import cores
 from aepkit.model import Model
-from aepkit.rounds import cores
 from aepkit.simulation import simulate
 from aepkit.stats import ShortRunWarning
 

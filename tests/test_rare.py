@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from aepkit import Estimate, Model, ShortRunWarning, exact, load, rare, rounds, simulate, studies
+from aepkit import Estimate, Model, ShortRunWarning, exact, load, rare, simulate, studies
+from aepkit.design import Design, cores, crowded
 from aepkit.ensemble import Ensemble
-from aepkit.rounds import Design, cores
 from aepkit.stats import jackknife
 from aepkit.store import engine
 
@@ -41,8 +41,8 @@ def test_against_the_exact_solver_down_to_1e_8(ring, rel_error):
 
 
 def test_the_design_for_crowded_rings_against_the_exact_solver(monkeypatch):
-    assert rounds.crowded(Model(60, 240, 9)) and not rounds.crowded(Model(160, 256, 24))
-    monkeypatch.setattr(rounds, "crowded", lambda model: True)  # no ring that can be solved is
+    assert crowded(Model(60, 240, 9)) and not crowded(Model(160, 256, 24))
+    monkeypatch.setattr("aepkit.design.crowded", lambda model: True)  # no solvable ring is
     result = rare.steady_state(Model(5, 22, 5), 1, 0.2, repeats=8)
     truth = exact.steady_state(Model(5, 22, 5))
     assert result.precision <= 0.2 and np.isnan(result.lifetime_condensed.value)
