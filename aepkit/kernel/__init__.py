@@ -4,7 +4,7 @@
 """
 
 from aepkit.kernel._bytes import WINDOW, SplitRings, is_skipped, occupations, renew, row, turn_some
-from aepkit.kernel._compile import jit, jit_without_allocation
+from aepkit.kernel._compile import inlined, jit, jit_without_allocation
 from aepkit.kernel._dynamics import (
     advance,
     check_model,
@@ -45,6 +45,7 @@ __all__ = [
     "generator",
     "hop_lanes",
     "hop_ring",
+    "inlined",
     "is_skipped",
     "jit",
     "jit_without_allocation",

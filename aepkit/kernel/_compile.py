@@ -45,13 +45,17 @@ def jit_without_allocation(
     return _compile(function, count_references=False)
 
 
+def inlined(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """For a part of other compiled functions. It is pasted into them, and not compiled apart."""
+    return numba.njit(function, inline="always")  # type: ignore[call-overload]
+
+
 def _compile(
     function: Callable[Arguments, Returned], count_references: bool
 ) -> Callable[Arguments, Returned]:
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return functools.wraps(function)(lambda *args, **kwargs: _refuse_to_interpret())
-    options = {} if count_references else {"_nrt": False}
-    compiled = numba.njit(function, nogil=True, error_model="numpy", **options)  # type: ignore[call-overload]
+    compiled = numba.njit(function, nogil=True, error_model="numpy", _nrt=count_references)  # type: ignore[call-overload]
     source = Path(inspect.getfile(function))
     if source.is_file():
         with contextlib.suppress(RuntimeError):  # no folder is writable: compile in each process

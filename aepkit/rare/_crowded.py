@@ -138,7 +138,7 @@ class Crowded(Design[Tally]):
     def burn_in(self) -> int:
         return self.warm_ticks + SETTLING_TIME * self.model.L // self.steps
 
-    @property
+    @functools.cached_property
     def most_walkers(self) -> int:
         return capacity(self.main.bins)
 

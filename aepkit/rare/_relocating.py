@@ -16,7 +16,16 @@ import numpy as np
 from numba import uint64
 
 from aepkit import meanfield
-from aepkit.kernel import LANES, advance, jit, load, new_scratch, occupation_type, store
+from aepkit.kernel import (
+    LANES,
+    advance,
+    jit,
+    jit_without_allocation,
+    load,
+    new_scratch,
+    occupation_type,
+    store,
+)
 from aepkit.rare import _regimes as regimes
 from aepkit.rare._design import Design, Statistic
 from aepkit.rare._resampling import Bins, Stretch, cut_into_bins
@@ -68,7 +77,7 @@ class _Settings(NamedTuple):
     bins: Bins
 
 
-@jit
+@jit_without_allocation
 def _settle(walkers: Walkers, w: int, n_max: int, settings: _Settings, tally: Tally) -> float:
     """Restart walker w if it has melted. If it has moved, count that and return its weight."""
     n, home = ring(walkers.rings, w), walkers.home[w]
@@ -84,7 +93,7 @@ def _settle(walkers: Walkers, w: int, n_max: int, settings: _Settings, tally: Ta
     return 0.0
 
 
-@jit
+@jit_without_allocation
 def _take_census(walkers: Walkers, tally: Tally) -> None:
     for w in range(walkers.size[0]):
         for n in ring(walkers.rings, w):
@@ -100,6 +109,31 @@ def _count_two_largest(walkers: Walkers, n_max: np.ndarray, cell: int, tally: Ta
         tally.joint[n_max[w] // cell, second[w] // cell] += walkers.weight[w]
 
 
+@jit_without_allocation
+def _move(
+    walkers: Walkers, settings: _Settings, tally: Tally, scores: np.ndarray, scratch: np.ndarray
+) -> float:
+    """Run a tick of the dynamics, find the `scores`, and return the weight that moved."""
+    n_max, two_ahead, elsewhere, crowds = scores  # the axes of `Relocating._bins`
+    flux = 0.0
+    for first in range(0, walkers.size[0], LANES):
+        n = walkers.rings[first // LANES]
+        advance(n, settings.lmax, settings.steps, walkers.rng, scratch)
+        store(n_max, first, fullest(n))
+        for w in range(first, min(first + LANES, walkers.size[0])):
+            if n_max[w] <= settings.low or n[walkers.home[w], w - first] < n_max[w]:
+                flux += _settle(walkers, w, n_max[w], settings, tally)
+                if n_max[w] <= settings.low:
+                    store(n_max, first, fullest(n))
+            tally.n_max[n_max[w]] += walkers.weight[w]
+        near, far = challengers(n, load(walkers.home, first, LANES), settings.upstream)
+        store(two_ahead, first, near)
+        store(elsewhere, first, far)
+        if settings.follows_crowding:
+            store(crowds, first, crowding(n, settings.lmax))
+    return flux
+
+
 @jit
 def _run(
     walkers: Walkers,
@@ -110,28 +144,12 @@ def _run(
     scratch: np.ndarray,
 ) -> None:
     scores = np.zeros((4, len(walkers.weight)), np.int32)
-    n_max, two_ahead, elsewhere, crowds = scores  # the axes of `Relocating._bins`
     for number in range(first_tick, last_tick):
-        flux = 0.0
-        for first in range(0, walkers.size[0], LANES):
-            n = walkers.rings[first // LANES]
-            advance(n, settings.lmax, settings.steps, walkers.rng, scratch)
-            store(n_max, first, fullest(n))
-            for w in range(first, min(first + LANES, walkers.size[0])):
-                if n_max[w] <= settings.low or n[walkers.home[w], w - first] < n_max[w]:
-                    flux += _settle(walkers, w, n_max[w], settings, tally)
-                    if n_max[w] <= settings.low:
-                        store(n_max, first, fullest(n))
-                tally.n_max[n_max[w]] += walkers.weight[w]
-            near, far = challengers(n, load(walkers.home, first, LANES), settings.upstream)
-            store(two_ahead, first, near)
-            store(elsewhere, first, far)
-            if settings.follows_crowding:
-                store(crowds, first, crowding(n, settings.lmax))
+        flux = _move(walkers, settings, tally, scores, scratch)
         if number % CENSUS_TICKS == 0:
             _take_census(walkers, tally)
         if settings.cell:
-            _count_two_largest(walkers, n_max, settings.cell, tally)
+            _count_two_largest(walkers, scores[0], settings.cell, tally)
         resample(walkers, scores, settings.bins, Tick(number, settings.steps, flux, settings.depth))
 
 
@@ -183,11 +201,11 @@ class Relocating(Design[Tally]):
             n_max, crowds = [Stretch(0, N_MAX)], [Stretch(0, CROWDING)]
         return cut_into_bins([n_max, challenger, challenger, crowds], self.model.N)
 
-    @property
+    @functools.cached_property
     def burn_in(self) -> int:
         return math.ceil(regimes.settling_time(self.model, contests=True) / self.tick)
 
-    @property
+    @functools.cached_property
     def most_walkers(self) -> int:
         return capacity(self.settings.bins)
 

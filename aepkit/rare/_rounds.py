@@ -5,6 +5,7 @@ References
 Efron (1982), ``efron1982`` in docs/references.bib, for the jackknife that gives the errors.
 """
 
+import functools
 import itertools
 import math
 import time
@@ -65,8 +66,11 @@ class Ensemble(Task, Generic[Tally]):
     def tally(self, age: int) -> Tally:
         """The tally of the round that was `age` before this one."""
         slot = (self.round - age) % KEPT_ROUNDS
-        arrays = (x[slot] for name, x in self.state.items() if name.startswith("tally."))
-        return self.design.tally_of(*arrays)
+        return self.design.tally_of(*(self.state[name][slot] for name in self._tally_names))
+
+    @functools.cached_property
+    def _tally_names(self) -> list[str]:
+        return [name for name in self.state if name.startswith("tally.")]
 
     def run(self, first: int, last: int) -> None:
         self.design.run(self.state, self.tally(age=0), first, last)

@@ -18,7 +18,18 @@ from typing import NamedTuple
 import numpy as np
 
 from aepkit import meanfield
-from aepkit.kernel import LANES, advance, jit, load, new_scratch, occupation_type, store, uniform
+from aepkit.kernel import (
+    LANES,
+    advance,
+    inlined,
+    jit,
+    jit_without_allocation,
+    load,
+    new_scratch,
+    occupation_type,
+    store,
+    uniform,
+)
 from aepkit.rare import _regimes as regimes
 from aepkit.rare._design import Design, Statistic, log_ratio, steady_statistics
 from aepkit.rare._resampling import Bins, Stretch, cut_into_bins
@@ -78,7 +89,7 @@ class _Side(NamedTuple):
     crossed: np.ndarray
 
 
-@jit
+@jit_without_allocation
 def _send_back(side: _Side, w: int, crossed_of_late: float) -> None:
     """Keep walker w among the exits, and start it again from one of the entries."""
     walkers = side.walkers
@@ -90,7 +101,7 @@ def _send_back(side: _Side, w: int, crossed_of_late: float) -> None:
     place(walkers, w, side.entries[int(uniform(walkers.rng) * ENTRIES)], 0)
 
 
-@jit
+@jit_without_allocation
 def _move(
     side: _Side, settings: _Settings, number: int, n_max: np.ndarray, scratch: np.ndarray
 ) -> float:
@@ -112,7 +123,7 @@ def _move(
     return flux
 
 
-@jit
+@inlined
 def _tick_disordered(side: _Side, settings: _Settings, number: int, scratch: np.ndarray) -> None:
     scores = np.empty((3, len(side.walkers.weight)), np.int32)
     n_max, near, far = scores  # the axes of `Switching.disordered_bins`
@@ -124,7 +135,7 @@ def _tick_disordered(side: _Side, settings: _Settings, number: int, scratch: np.
     resample(side.walkers, scores, side.bins, Tick(number, settings.steps, flux, regimes.DEPTH))
 
 
-@jit
+@inlined
 def _tick_condensed(side: _Side, settings: _Settings, number: int, scratch: np.ndarray) -> None:
     scores = np.empty((3, len(side.walkers.weight)), np.int32)
     n_max, reserves, crowds = scores  # the axes of `Switching.condensed_bins`
@@ -216,12 +227,12 @@ class Switching(Design[Tally]):
     def switches(self) -> bool:
         return self.can_be_disordered and self.can_be_condensed
 
-    @property
+    @functools.cached_property
     def burn_in(self) -> int:
         time = regimes.settling_time(self.model, contests=regimes.contested(self.model))
         return math.ceil(time / self.tick)
 
-    @property
+    @functools.cached_property
     def most_walkers(self) -> int:
         return capacity(self.disordered_bins) + capacity(self.condensed_bins)
 

@@ -9,6 +9,7 @@ from aepkit.kernel import (
     LANES,
     aligned,
     generator,
+    inlined,
     jit,
     jit_without_allocation,
     start_lanes,
@@ -67,7 +68,7 @@ def populate(start: np.ndarray, bins: Bins, seed: np.random.SeedSequence) -> Wal
     )
 
 
-@jit
+@inlined
 def ring(rings: np.ndarray, w: int) -> np.ndarray:
     """A view of the occupations of walker w."""
     return rings[w // LANES, :, w % LANES]
@@ -76,7 +77,7 @@ def ring(rings: np.ndarray, w: int) -> np.ndarray:
 @jit_without_allocation
 def place(walkers: Walkers, w: int, source: np.ndarray, home: int) -> None:
     """Make walker w a copy of a ring. It is turned at random, or twins would move together."""
-    into, L = walkers.rings[w // LANES, :, w % LANES], len(source)
+    into, L = ring(walkers.rings, w), len(source)
     turn = int(uniform(walkers.rng) * L)
     for i in range(uint64(L - turn)):
         into[i + uint64(turn)] = source[i]
@@ -85,10 +86,24 @@ def place(walkers: Walkers, w: int, source: np.ndarray, home: int) -> None:
     walkers.home[w] = (home + turn) % L
 
 
-@jit
-def _turn_all(walkers: Walkers) -> None:
+@jit_without_allocation
+def _copy_parents(walkers: Walkers, children: np.ndarray, count: int) -> None:
+    """Make `count` walkers of the `children` of each. Copies are costly, so only fill the gaps."""
+    gap = 0
+    for w in range(walkers.size[0]):
+        stays = w < count
+        for _ in range(children[w] - stays):
+            while children[gap] > 0:
+                gap += 1
+            place(walkers, gap, ring(walkers.rings, w), walkers.home[w])
+            walkers.weight[gap] = walkers.weight[w]
+            gap += 1
+    walkers.size[0] = count
+
+
+@jit_without_allocation
+def _turn_all(walkers: Walkers, spare: np.ndarray) -> None:
     """Turn each walker round the ring at random, which no measurement can tell."""
-    spare = np.empty_like(ring(walkers.rings, 0))
     for w in range(walkers.size[0]):
         for i, n in enumerate(ring(walkers.rings, w)):
             spare[i] = n
@@ -114,18 +129,8 @@ def resample(walkers: Walkers, scores: np.ndarray, bins: Bins, tick: Tick) -> No
     weight = walkers.weight[:count]
     target = target_weights(weight, scores, bins, walkers.usual_weight, tick.number, floor)
     children = merge_and_split(weight, target, len(walkers.weight), walkers.rng)
-    # Copies are costly, so a parent stays where it is if it can, and copies fill the gaps.
-    new_count, gap = children.sum(), 0
-    for w in range(count):
-        stays = w < new_count
-        for _ in range(children[w] - stays):
-            while children[gap] > 0:
-                gap += 1
-            place(walkers, gap, ring(walkers.rings, w), walkers.home[w])
-            walkers.weight[gap] = walkers.weight[w]
-            gap += 1
-    walkers.size[0] = new_count
+    _copy_parents(walkers, children, children.sum())
     # The kernel's coins take LANES steps to tell all lanes apart, and start afresh in each tick.
     # In shorter ticks some lanes always move the same site, and unless turned become one ring.
     if tick.steps < LANES:
-        _turn_all(walkers)
+        _turn_all(walkers, np.empty(L, walkers.rings.dtype))

@@ -126,7 +126,8 @@ def jackknife(
 
     def without(k: int) -> ArrayLike:
         # Adding up the others, rather than subtracting one, keeps tiny weights exact.
-        return statistic(*(np.delete(array, k, 0).sum(0) for array in sums))
+        others = np.arange(repeats) != k
+        return statistic(*(array[others].sum(0) for array in sums))
 
     with np.errstate(all="ignore"):
         value = numbers_of("the statistic", statistic(*(array.sum(0) for array in sums)))

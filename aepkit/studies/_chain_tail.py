@@ -270,7 +270,8 @@ def _observe(
     arrivals = np.zeros(len(free))
     for k in range(samples):
         _follow(n, rates, free, gains, rng, guided[k], arrivals)
-        states[k] = n
+        for i in range(len(n)):  # numba takes seconds to compile an assignment of whole arrays
+            states[k, i] = n[i]
     return states, guided
 
 
@@ -288,14 +289,29 @@ def _clone(
     for k in range(CLONES):
         weights[k] *= math.exp(_follow(n[k], rates, free, gains, rng, guided, arrivals[k]))
     growth = weights.sum()
-    weights /= growth
-    mean_arrivals = (arrivals * weights.reshape(-1, 1)).sum(axis=0)
-
-    if 1 / np.sum(weights**2) < 0.7 * CLONES:  # too few clones carry the weight
-        comb = (np.arange(CLONES) + uniform(rng)) / CLONES
-        n[:] = n[np.searchsorted(np.cumsum(weights)[:-1], comb)]
-        weights[:] = 1 / CLONES
+    mean_arrivals, squares = np.zeros(len(free)), 0.0
+    for k in range(CLONES):
+        weights[k] /= growth
+        squares += weights[k] ** 2
+        for i in range(len(free)):
+            mean_arrivals[i] += arrivals[k, i] * weights[k]
+    if 1 / squares < 0.7 * CLONES:  # too few clones carry the weight
+        _redraw(n, weights, rng)
     return math.log(growth), mean_arrivals
+
+
+@jit
+def _redraw(n: np.ndarray, weights: np.ndarray, rng: np.ndarray) -> None:
+    """Replace the clones by as many of equal weight, picked at even steps along the weights."""
+    parents, offset = n.copy(), uniform(rng)
+    parent, weight_so_far = 0, weights[0]
+    for k in range(CLONES):
+        while weight_so_far < (k + offset) / CLONES and parent < CLONES - 1:
+            parent += 1
+            weight_so_far += weights[parent]
+        for i in range(n.shape[1]):
+            n[k, i] = parents[parent, i]
+    weights[:] = 1 / CLONES
 
 
 def _summarise(populations: list[_Population]) -> ChainTail:
