@@ -17,9 +17,9 @@ from jupyter_client.provisioning import KernelProvisionerBase, LocalProvisioner
 from jupyter_core.utils import run_sync
 
 from aepkit import paths
+from aepkit.compendium._launch import NO_PICTURES
 
 LAUNCH = [sys.executable, "-P", str(Path(__file__).with_name("_launch.py"))]
-NO_PICTURES = "--InlineBackend.figure_formats=[]"
 
 # Or a kernel on Windows would get the console's Ctrl-C as well as ours, in mid-checkpoint.
 OWN_GROUP: dict[str, int] = {}

@@ -17,6 +17,12 @@ SHARED_IMPORTS = """
     ipykernel.kernelapp matplotlib.pyplot scipy.integrate scipy.optimize
     aepkit.exact aepkit.rare aepkit.simulation aepkit.studies
 """
+NO_PICTURES = "--InlineBackend.figure_formats=[]"
+
+
+def close_figures() -> None:
+    """Or matplotlib would draw each one after its cell, although none is shown."""
+    importlib.import_module("matplotlib.pyplot").close("all")
 
 
 def serve_as_kernel(arguments: list[str]) -> None:
@@ -33,6 +39,8 @@ def serve_as_kernel(arguments: list[str]) -> None:
     # As in Jupyter, a module beside the notebook can hide an installed one, but none of Python's.
     installed = [k for k, folder in enumerate(sys.path) if folder.endswith("-packages")]
     sys.path.insert(min(installed, default=len(sys.path)), "")
+    if kernel.shell and NO_PICTURES in arguments:
+        kernel.shell.events.register("post_execute", close_figures)
     if script := os.environ.pop("AEPKIT_KERNEL_SCRIPT", ""):
         runpy.run_path(script, run_name="__main__")
     kernel.start()

@@ -191,4 +191,5 @@ def render(figure: Figure) -> dict[str, bytes]:
         figure.set_layout_engine(None)
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
         figure.set_layout_engine(layout)
+    figure.stale = False  # or Jupyter would draw it once to refresh it, and again to show it
     return {"pdf": pdf.getvalue(), "png": png.getvalue()}
