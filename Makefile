@@ -29,17 +29,21 @@ NO := 0 n N no No NO false False FALSE off Off OFF
 unclear = $(if $(filter-out $(YES) $(NO),$($(1)))$(word 2,$($(1))),$(error $(1) must be yes or no, got '$($(1))'))
 switch = $(call unclear,$(1))$(if $(filter $(YES),$($(1))),$(2))
 
+# $(call together,A,B) runs two commands side by side, and fails if either does.
+together = { $(1); } & first=$$!; $(2); second=$$?; wait $$first && exit $$second
+
 define LINT
 $(RUN) -m ruff check .
 $(RUN) -m ruff format --check .
-$(RUN) -m mypy
 "$(BIN)/lint-imports"
 endef
+TYPES := $(RUN) -m mypy
+BOOK := rm -rf build/book build/reference && $(RUN) -m sphinx --quiet --fail-on-warning --fresh-env \
+    --conf-dir docs/book --doctree-dir build/doctrees . build/book
+NBVAL := $(RUN) -m pytest -q -n 3 --dist loadscope --nbval-lax --nbval-current-env notebooks/*.ipynb
 
-define BOOK
-rm -rf build/book build/reference
-$(RUN) -m sphinx --quiet --fail-on-warning --fresh-env --conf-dir docs/book --doctree-dir build/doctrees . build/book
-endef
+# Each notebook and many tests start a new Python, which must not have to compile its imports again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: help figures recompute verify refresh sweep lab lab-check book check test bench lock clean
 .NOTPARALLEL:
@@ -54,8 +58,11 @@ help: ## List the targets
 
 # As a constraint, the lock fixes the versions and adds no package.
 .venv/.has-%: requirements.lock pyproject.toml | .venv/pyvenv.cfg
-	$(RUN) -m pip install --quiet --constraint requirements.lock --editable ".$(filter-out [base],[$*])"
+	$(RUN) -m pip install --quiet $(PIP_OPTIONS) --constraint requirements.lock --editable ".$(filter-out [base],[$*])"
 	@touch .venv/.has-base $@
+
+# Compiling every file would take pip longer than all else, and the tests import few of them.
+.venv/.has-check .venv/.has-test: PIP_OPTIONS = --no-compile
 
 figures: $(SIMULATOR) ## All figures, the claims table and the article; FIG=6 or FIG=beyond2b for one, PRESET=quick for small rings
 	@$(AEPKIT) figures $$FIG --preset "$${PRESET:-paper}" $(OPTIONS)
@@ -86,17 +93,17 @@ check test: export OPENBLAS_NUM_THREADS = 1
 
 check: $(call needs,check) ## Lint, format, types, import layers, the fast tests and the doctests
 	$(LINT)
+	$(TYPES)
 	$(RUN) -m pytest -q -n 2 -m 'not slow and not wheel and not browser'
 
 # The quick preset goes before pytest, where the released notebooks reuse its runs.
 test: $(call needs,test) ## All of check, the book, the quick preset, the slow tests, the wheel, nbval and verify
 	$(LINT)
-	$(BOOK)
+	$(call together,$(TYPES),$(BOOK))
 	rm -rf build/quick
 	AEPKIT_STORE=build/quick/store $(RUN) -m aepkit figures --preset quick --out build/quick
 	$(RUN) -m pytest -q -n 2 --dist worksteal -m 'not browser'
-	$(RUN) -m pytest -q -n 2 --dist loadscope --nbval-lax --nbval-current-env notebooks/*.ipynb
-	$(RUN) -m aepkit verify --budget 10
+	$(call together,$(RUN) -m aepkit verify --budget 10,$(NBVAL))
 
 bench: $(BASE) ## Time the samplers against the baselines (use an idle machine)
 	$(RUN) benchmarks/bench.py

@@ -1,3 +1,4 @@
+import gc
 from importlib.util import find_spec
 
 from hypothesis import settings
@@ -5,6 +6,8 @@ from hypothesis import settings
 from aepkit.kernel import _compile
 
 _compile._notice.given = True  # or what a test prints would depend on the cache
+
+gc.set_threshold(50_000)  # with so much imported, each search for garbage is slow
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")

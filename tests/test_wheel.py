@@ -5,8 +5,10 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from importlib import metadata
 
 import pytest
+from packaging.requirements import Requirement
 
 from aepkit import paths
 
@@ -19,6 +21,23 @@ for module in pkgutil.walk_packages(aepkit.__path__, "aepkit."):
         importlib.import_module(module.name)
 assert "function hop(" in aepkit.compendium.live.frame()
 """
+
+
+def dependencies(requires):
+    """The names of all that these requirements bring with them, if no extra is asked for."""
+    names = set()
+    for requirement in map(Requirement, requires or []):
+        if not requirement.marker or requirement.marker.evaluate({"extra": ""}):
+            names |= {requirement.name, *dependencies(metadata.requires(requirement.name))}
+    return names
+
+
+def link(name, packages):
+    """Lend one of our packages to another environment, which is far quicker than installing it."""
+    package = metadata.distribution(name)
+    for top in {file.parts[0] for file in package.files} - {"..", "__pycache__"}:
+        if not (packages / top).exists():
+            (packages / top).symlink_to(package.locate_file(top))
 
 
 def test_a_read_only_install_with_no_extra_makes_figures(tmp_path):
@@ -37,8 +56,8 @@ def test_a_read_only_install_with_no_extra_makes_figures(tmp_path):
     run(sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, paths.ROOT)
     (wheel,) = tmp_path.glob("*.whl")
     shipped = set(zipfile.ZipFile(wheel).namelist())
-    (metadata,) = (name for name in shipped if name.endswith("/METADATA"))
-    assert b"Requires-Dist: aepkit" not in zipfile.ZipFile(wheel).read(metadata)  # not PyPI's
+    (found,) = metadata.distributions(path=[str(wheel)])
+    assert not [text for text in found.requires if text.startswith("aepkit")]  # not PyPI's
     assert not [name for name in shipped if "local" in name]
     for pattern in ("data/*.npz", "notebooks/*.ipynb", "figures/records/*", "docs/article.typ"):
         for file in paths.ROOT.glob(pattern):
@@ -46,7 +65,10 @@ def test_a_read_only_install_with_no_extra_makes_figures(tmp_path):
 
     run(sys.executable, "-m", "venv", "--without-pip", venv)
     pip = [sys.executable, "-m", "pip", "--python", venv / "bin" / "python"]
-    run(*pip, "install", "--no-compile", wheel, "-c", paths.ROOT / "requirements.lock")
+    (packages,) = venv.glob("lib/*/site-packages")
+    for name in dependencies(found.requires):
+        link(name, packages)
+    run(*pip, "install", "--no-index", wheel)  # which fails if it needs any other
 
     # Root ignores permissions unless it gives up that power.
     drop = ["setpriv", "--bounding-set=-dac_override"]
@@ -54,10 +76,9 @@ def test_a_read_only_install_with_no_extra_makes_figures(tmp_path):
     run("chmod", "-R", "a-w", venv)
     try:
         command = [*prefix, venv / "bin" / "aepkit"]
-        cache = {"HOME": str(home), "PYTHONPYCACHEPREFIX": str(home / "pyc")}
-        run(*prefix, venv / "bin" / "python", "-c", IMPORT_EVERYTHING, **cache)
-        printed = run(*command, "figures", "6", "7", "--out", "out", **cache)
-        run(*command, "notebooks", "mine", **cache)
+        run(*prefix, venv / "bin" / "python", "-c", IMPORT_EVERYTHING, HOME=str(home))
+        printed = run(*command, "figures", "6", "7", "--out", "out", HOME=str(home))
+        run(*command, "notebooks", "mine", HOME=str(home))
     finally:
         run("chmod", "-R", "u+w", venv)
     assert "loaded" in printed and "simulated" not in printed

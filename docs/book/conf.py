@@ -1,10 +1,14 @@
 """The book: Sphinx reads the repository as it stands, and runs no notebook. See `make book`."""
 
+import gc
+
 from sphinx.application import Sphinx
 from sphinx.ext import autosummary
 
 from aepkit import __version__
 from aepkit.compendium import live
+
+gc.set_threshold(50_000)  # or much of the build goes on looking for garbage
 
 project = html_title = "aepkit"
 author = "the aepkit developers"
