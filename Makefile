@@ -40,7 +40,7 @@ endef
 TYPES := $(RUN) -m mypy
 BOOK := rm -rf build/book build/reference && $(RUN) -m sphinx --quiet --fail-on-warning --fresh-env \
     --conf-dir docs/book --doctree-dir build/doctrees . build/book
-NBVAL := $(RUN) -m pytest -q -n 3 --dist loadscope --nbval-lax --nbval-current-env notebooks/*.ipynb
+NBVAL := $(RUN) -m pytest -q -n 3 --dist loadscope -p warm_kernels --nbval-lax --nbval-current-env notebooks/*.ipynb
 
 # Each notebook and many tests start a new Python, which must not have to compile its imports again.
 unexport PYTHONDONTWRITEBYTECODE

@@ -1,4 +1,5 @@
 import gc
+import signal
 from importlib.util import find_spec
 
 from hypothesis import settings
@@ -7,6 +8,8 @@ from aepkit.kernel import _compile
 
 _compile._notice.given = True  # or what a test prints would depend on the cache
 
+# A background job starts deaf to Ctrl-C, and so would every process that a test starts.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 gc.set_threshold(50_000)  # with so much imported, each search for garbage is slow
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)

@@ -56,7 +56,7 @@ class Template:
             self._process.kill()
 
 
-class _Forked:
+class Forked:
     """As much of `subprocess.Popen` as jupyter_client needs, for a child of the template."""
 
     stdin = stdout = stderr = None
@@ -120,7 +120,7 @@ class Kernel:
             async def launch_kernel(self, cmd: list[str], **_: object) -> KernelConnectionInfo:
                 assert kernel.template
                 pid = kernel.template.fork(kernel.arguments, kernel.cwd, kernel.environment)
-                self.process = _Forked(pid)  # type: ignore[assignment]
+                self.process = Forked(pid)  # type: ignore[assignment]
                 return self.connection_info
 
         class Manager(AsyncKernelManager):

@@ -2,7 +2,6 @@
 
 import _thread
 import math
-import signal
 import threading
 import time
 
@@ -113,14 +112,12 @@ def test_ctrl_c_does_not_wait_for_the_linear_solver(monkeypatch):
         ended.set()
 
     monkeypatch.setattr(_chain, "spsolve", deaf_solver)
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs ignore it
     try:
         with pytest.raises(KeyboardInterrupt):
             exact.steady_state(Model(4, 6, 2))
         assert not ended.is_set() and threading.active_count() > 1
     finally:
         release.set()
-        signal.signal(signal.SIGINT, before)
 
 
 @pytest.mark.parametrize("n_max", [0, 1, 20])

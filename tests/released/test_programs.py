@@ -2,6 +2,7 @@
 
 import functools
 import importlib.util
+import io
 import re
 import shutil
 from pathlib import Path
@@ -13,7 +14,7 @@ import pytest
 
 import aepkit
 from aepkit import paths
-from aepkit.compendium import cli
+from aepkit.compendium import cli, plotting
 
 HERE = Path(__file__).parent
 FIRST, SECOND = HERE / "be2d015", HERE / "2b5ba6e"
@@ -52,8 +53,15 @@ def short(path):
     return path.relative_to(HERE).as_posix()
 
 
+def thumbnail(figure):
+    """In place of a full PNG and PDF, which today's notebooks test."""
+    figure.savefig(png := io.BytesIO(), format="png", dpi=40)
+    return {"png": png.getvalue()}
+
+
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=short)
-def test_a_notebook_passes_its_own_checks(path):
+def test_a_notebook_passes_its_own_checks(path, monkeypatch):
+    monkeypatch.setattr(plotting, "render", thumbnail)
     names = {}
     for cell in nbformat.read(path, as_version=4).cells:
         tags = cell.metadata.get("tags", [])

@@ -82,8 +82,7 @@ def test_own_observable():
 
 
 def test_ctrl_c_stops_a_run_that_shows_progress(tmp_path):
-    code = "import signal; signal.signal(2, signal.default_int_handler)\n"  # CI may ignore SIGINT
-    code += "import aepkit as k, sys; k.simulate(k.Model(160, 640, 24), 1e11, 1, store=sys.argv[1])"
+    code = "import aepkit as k, sys; k.simulate(k.Model(160, 640, 24), 1e11, 1, store=sys.argv[1])"
     command = [sys.executable, "-c", code, tmp_path]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         try:

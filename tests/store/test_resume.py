@@ -27,7 +27,6 @@ def unbroken(kind):
 
 def start(kind, store, file_limit=resource.RLIM_INFINITY):
     def prepare():
-        signal.signal(signal.SIGINT, signal.SIG_DFL)  # background jobs ignore it
         resource.setrlimit(resource.RLIMIT_FSIZE, (file_limit, resource.RLIM_INFINITY))
 
     unbroken(kind)  # which also compiles the kernels

@@ -1,7 +1,6 @@
 """The runner, with tasks that only count."""
 
 import _thread
-import signal
 import threading
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -134,7 +133,7 @@ def test_a_slice_that_fails_is_never_saved(path):
     assert_whole(restored(path, 2))
 
 
-@pytest.mark.usefixtures("one_unit_a_slice", "python_hears_ctrl_c")
+@pytest.mark.usefixtures("one_unit_a_slice")
 def test_ctrl_c_saves_the_latest_work(path):
     def interrupt(task):
         if task.done == 20:
@@ -146,7 +145,6 @@ def test_ctrl_c_saves_the_latest_work(path):
     assert restored(path, 1)[0].done == tasks[0].done > 20
 
 
-@pytest.mark.usefixtures("python_hears_ctrl_c")
 def test_ctrl_c_does_not_wait_for_a_slice_that_hangs(path, capsys):
     release = threading.Event()
 
@@ -160,13 +158,6 @@ def test_ctrl_c_does_not_wait_for_a_slice_that_hangs(path, capsys):
     assert tasks[0].done == 0 and not path.exists()
     release.set()
     assert "without waiting for a checkpoint" in capsys.readouterr().err
-
-
-@pytest.fixture
-def python_hears_ctrl_c():
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs ignore it
-    yield
-    signal.signal(signal.SIGINT, before)
 
 
 def test_an_executor_that_drops_its_work_is_explained(path):
