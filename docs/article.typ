@@ -272,7 +272,7 @@ move it. It also finds that site 3 has the heaviest tail, $q_3 = 1 slash 2$. Tha
 
 We had the paper's text and captions, but neither its code nor its images. So we compare with its printed numbers, and
 the layout of each figure is ours. Digits in brackets are one standard error, $sigma$, as are the bars and bands of a
-figure unless its caption says otherwise.
+figure unless its caption says otherwise. Where a fit's chi-squared exceeds its expected value, its errors are widened to match.
 
 *Direct simulation* picks a random site at each step, and $L$ steps make a unit of time. Copies of a ring run side by
 side in the processor's vector lanes. They share random numbers, so only the mean of a group counts as a sample, and its
@@ -369,7 +369,8 @@ properties of the infinite fluid, at densities from 0.25 to 16, and compute the 
 Disordered rings of several sizes give the current $J(u)$, whose slope $J'$ is the speed of a small wave. They also give
 the _compressibility_ $chi(u)$, the variance of the number of particles in a long segment, per site. A condensate passes
 on a current of exactly 1, so $J(rho_c) = 1$, which gives $rho_c$ = #measured("beyond2", "homogeneous"). Independently,
-the density downstream of a condensate tends to #measured("beyond2", "behind"). A ZRP has $chi = J slash J'$, and this
+the density downstream of a condensate tends to #measured("beyond2", "behind") along a line in $1 slash L$. That line fits
+poorly, and a parabola gives #measured("beyond2", "behind_curved"). A ZRP has $chi = J slash J'$, and this
 fluid nearly does: at density 2, $chi J' slash J$ = #measured("beyond2", "chi_ratio"). We take the chance that $L$ sites
 of a fluid at density $u$ hold the density $rho$ to be $e^(-L D)$, as it is in equilibrium, with
 
@@ -406,7 +407,8 @@ whose powers $beta$ add up to 3/2.
 #floating("beyond2b")[
   Left: the tail of the fluid is heavier than mean field's at every density. Points solve @eigenvalue, and the band adds
   the step of @source. Right: the local exponent of the crossover on chains, and exactly on site 4, against the _depth_
-  $-n ln q$. The last point of the deepest run is noisy, and errs upwards.
+  $-n ln q$. The last point of the deepest run lies well above 3/2. We distrust it, since at the far end of a
+  weighted ensemble $P(n)$ is more often too low than too high.
 ] <tail>
 
 == From a Poisson source to the real fluid
@@ -461,8 +463,8 @@ disordered state on other rings, of several sizes, and reads the barriers off th
 
 $ tau_c prop sqrt(L) e^(L B), wide tau_d prop L^(-1) e^(L A - G(lmax)), $ <lifetimes>
 
-with a fitted correction in $1 slash lmax$. It uses neither the eigenvalue nor our formulas for the barriers. The routes
-share no run, but *they share the crossover $G$*, which enters route 2's values and route 1's errors. They agree (@shifts
+with a fitted correction in $1 slash lmax$. It uses neither of our formulas for the barriers, and the fluid's
+tail only through $G$. The routes share no ring, but *they share the crossover $G$*, which enters route 2's values and route 1's errors. They agree (@shifts
 and @true-line), with a chi-squared of #measured("beyond4", "routes_chi2") for #measured("beyond4", "routes_dof") degrees
 of freedom. With four fitted constants in its prefactors, the theory also predicts both lifetimes of
 #measured("beyond4", "held_out_rings") rings that were in no fit. Its worst miss is #percent("beyond4", "worst_miss").
@@ -503,7 +505,7 @@ with $q$ and $J'$ taken at $rho_c$. We find $K$ = #measured("beyond4b", "K") aga
 #measured("beyond4b", "K_mean_field"), so the shift falls steeply from $rho_c - 1$. At large $a$ the wake makes it rise
 again.
 
-The paper's extrapolation could not have resolved this. The powers of $L$ in @lifetimes put a term in $ln L slash L$ into
+At our sizes, the paper's method of extrapolation cannot resolve this. The powers of $L$ in @lifetimes put a term in $ln L slash L$ into
 $rho_"time"$, which a quadratic in $1 slash L$ cannot follow. At the sizes of @limits, our theory says that the quadratic
 falls short by about #measured("beyond4b", "shortfall_a0.15") at $a = 0.15$, and #measured("beyond4b", "shortfall_a0.5")
 at $a = 0.5$.
@@ -526,10 +528,10 @@ at $a = 0.5$.
 
     $ B = -a ln q_3. $
 
-    A stable condensate melts only in the _wedge_ between this line and #trans (@wedge). The wedge closes at
+    A stable condensate melts only in the _wedge_ between this line and #trans (@wedge). We predict that it closes at
     $a$ = #measured("beyond4c", "a_meet"), and at smaller $a$ a condensate drifts as soon as it is stable. As a test, we
     find the density at which the two rates are equal on small rings, and extrapolate it in $1 slash L$. Those onsets
-    agree with the line, within wide errors.
+    agree with the line, within wide errors. They start at $a = 0.3$, so no ring has tested where the wedge closes.
   ],
   [#plate("beyond4c")[
     The true phase diagram. In the shaded wedge a stable condensate moves by melting.
@@ -549,10 +551,12 @@ where the paper estimates $2^(-lmax)$. At $L = 40$, rates that span #measured("b
 #measured("beyond3", "prefactor"). Left free, the base is #measured("beyond3", "base") and the power of the range
 #measured("beyond3", "power"). The same tail explains the plateau of @occupation, whose height is the chance that a
 challenger stands at the threshold. At fixed $L$ it falls by #measured("beyond3", "plateau_base") for each unit of #lmax,
-against $q_3 = #calc.round(2 - calc.sqrt(2), digits: 4)$. In @occupation the ring grows too, and sites with lighter tails
+against $q_3 = #calc.round(2 - calc.sqrt(2), digits: 4)$. That fit is poor, because the peaks of $P(n)$ reach into the narrowest
+plateau. Without that ring, which we singled out after seeing the residuals, it is good and gives
+#measured("beyond3", "plateau_base_wide"). In @occupation the ring grows too, and sites with lighter tails
 still make some of the challenges, so the factor there is lower. With $lmax = 4 ln L$ the velocity falls as a power of $L$,
 as the paper says. Up to $L = 245$ the exponent is #measured("beyond3", "exponent"), and this law gives
-#measured("beyond3", "predicted_exponent").
+#measured("beyond3", "predicted_exponent"). On such small rings neither a pure power nor the law fits within the errors.
 
 == Other statements of the paper
 
@@ -619,10 +623,11 @@ units of time, against #measured("beyond9", "control") on a ring that does not s
 
 = Conclusion
 
-The replication succeeds: all ten figures follow from the paper's text. The appendix puts #rows-of("paper").len() of its
+The replication succeeds: nine figures follow from the paper's text, and we approximate the one that it only
+sketches. The appendix puts #rows-of("paper").len() of its
 statements to a test. We confirm #count("paper", "agrees") and contradict #count("paper", "differs"). The rest get no
-verdict, as when they say only that two numbers are close. The one that fails is the unit current of a condensed ring: it
-is not quite 1 at $lmax = 10$, a threshold too small to keep a single condensate.
+verdict, as when they say only that two numbers are close. One of those is the unit current that the first study saw at $lmax = 10$. It is not
+quite 1, which fits the paper's finding that so small a threshold gives no true transition.
 
 Mean field's phase diagram is far better than its ingredients, and the reason is a cancellation, not a hidden exact
 solution. Still open are the steady state itself, a formula for $rho_c$, a proof of the barriers, and why the fluid's

@@ -1,7 +1,7 @@
 """Exact solutions, against which simulations can be tested.
 
 `steady_state` and `current_variance` solve the master equation of a small ring.
-`boundary_layer` solves the first sites behind a condensate on an infinite one, and
+`boundary_layer` solves the first sites downstream of a condensate on an infinite one, and
 `site4_log_p` follows one of them far into its tail, whose ratio is `Q_4`.
 """
 

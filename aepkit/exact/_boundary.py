@@ -1,4 +1,4 @@
-"""The exact fluid behind a condensate that never empties, at infinite lmax.
+"""The exact fluid downstream of a condensate that never empties, at infinite lmax.
 
 Site i feels only sites i - 1 and i - 2, so sites 2..k are a closed Markov chain. It is cut off by
 holding the condensate's particle back while these sites hold `cutoff` in all.
@@ -30,7 +30,7 @@ ROUNDS = 32  # Q_4^32 is below the rounding error
 
 @dataclass(frozen=True, eq=False)
 class BoundaryLayer:
-    """The first sites behind a condensate, which is the paper's site 1.
+    """The first sites downstream of a condensate, which is the paper's site 1.
 
     Attributes
     ----------
@@ -65,7 +65,7 @@ class BoundaryLayer:
 
 
 def boundary_layer(sites: int = 5, cutoff: int = 56) -> BoundaryLayer:
-    """Solve the sites behind a condensate, for which mean field gives `meanfield.profile`.
+    """Solve the sites downstream of a condensate, for which mean field gives `meanfield.profile`.
 
     Parameters
     ----------

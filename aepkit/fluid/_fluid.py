@@ -227,7 +227,7 @@ class Fluid:
         return _noted(self._climb_doubts(a, rho.value), rho)[0]
 
     def rho_drift(self, a: ArrayLike) -> Estimate:
-        """The density above which a condensate moves two sites ahead sooner than it melts.
+        """The density above which a condensate moves two sites downstream sooner than it melts.
 
         There the melting barrier equals -a ln(2 - sqrt 2), the cost for site 3 to reach lmax.
         The parameter is that of `rho_trans`.

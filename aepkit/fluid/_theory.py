@@ -171,7 +171,7 @@ class Theory:
     # Melting
 
     def fill(self, u: np.ndarray) -> np.ndarray:
-        """The cost, per site, for the fluid behind a condensate to have the density u."""
+        """The cost, per site, for the fluid downstream of a condensate to have the density u."""
         adiabatic = _integral(lambda w: np.log(self.current(w)), self.rho_c, u)
         return adiabatic + self.front * self._front(np.maximum(u, self.rho_c + 1e-6))
 

@@ -104,7 +104,7 @@ class Relocation(_Sampled):
     rate, rate_two_ahead : Estimate
         Takeovers per unit time: by any site, and by the paper's site 3.
     landing : Estimate, shape (L,)
-        The share of takeovers that go d sites ahead.
+        The share of takeovers that go d sites downstream.
     two_ahead : Estimate
         The same as ``landing[2]``.
     p_n, p_n_max : Estimate, shape (N + 1,)

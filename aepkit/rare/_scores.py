@@ -108,8 +108,8 @@ def prospect(n: np.ndarray, upstream: UpstreamHelp) -> Vector:
 def reserve(n: np.ndarray, n_max: Vector, lmax: int, break_even: int) -> Vector:
     """What the condensates hold, less what the fullest is set to lose to thin fluid upstream.
 
-    A condensate melts by pushing its particles into a dense stretch of fluid behind it, and is
-    starved meanwhile by the thin stretch ahead of that. So take the stretch just upstream that has
+    A condensate melts by pushing its particles into a dense stretch of fluid downstream, and is
+    starved meanwhile by the thin stretch beyond that. So take the stretch just upstream that has
     the greatest deficit below the density `break_even`, which is in UNITs.
     """
     deficit = deficit_at_top = above_lmax = full(0, np.int32)
@@ -126,7 +126,7 @@ def reserve(n: np.ndarray, n_max: Vector, lmax: int, break_even: int) -> Vector:
 
 @jit_without_allocation
 def challengers(n: np.ndarray, home: Vector, upstream: UpstreamHelp) -> tuple[Vector, Vector]:
-    """The occupation two sites ahead of `home`, and the best `prospect` on any site but those two.
+    """The occupation two sites downstream of `home`, and the best `prospect` on any other site.
 
     A condensate emits at the same rate whatever it holds, so no surplus gets past either.
     """

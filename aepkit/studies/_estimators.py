@@ -151,7 +151,7 @@ def log_peaks(run: Run | SteadyState) -> Estimate:
 
 
 def relocations(run: Run | Trajectory) -> np.ndarray:
-    """How many sites ahead the condensate went in each of its moves.
+    """How many sites downstream the condensate went in each of its moves.
 
     It counts as settled where it holds over 3/4 of N - L, so a contest is not a move.
 

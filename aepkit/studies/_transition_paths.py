@@ -47,7 +47,7 @@ class TransitionPaths(Result):
     t : ndarray, shape (2 * frames,)
         The time of each frame, counted from the last crossing of lmax.
     edges : ndarray, shape (cells + 1,)
-        Cell k holds the sites from `edges[k]` to `edges[k + 1] - 1` ahead of the condensate.
+        Cell k holds the sites from `edges[k]` to `edges[k + 1] - 1` downstream of the condensate.
     lifetime_condensed, lifetime_disordered : Estimate
         The time spent in a state, over the number of switches that left it.
     switches : ndarray, shape (groups, 2)
@@ -87,7 +87,7 @@ class TransitionPaths(Result):
         mesh = ax.pcolormesh(self.edges, times, paths[what].density.value)
         mesh.update(style)
         ax.figure.colorbar(mesh, ax=ax, label="mean density")
-        ax.set(xlabel="sites ahead of the condensate", ylabel="time since crossing lmax")
+        ax.set(xlabel="sites downstream of the condensate", ylabel="time since crossing lmax")
         return ax
 
     def _leaving(self, state: int) -> MeanPath:

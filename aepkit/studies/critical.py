@@ -1,4 +1,4 @@
-"""The critical density, from behind a condensate or from the current of homogeneous rings.
+"""The critical density, from downstream of a condensate or from the current of homogeneous rings.
 
 In each function `work` is the site-time of one run, since an error falls as 1 / sqrt(work)
 whatever L is. `seed` and `store` are as in `aepkit.simulate`, and each ring derives its own seed.
@@ -97,7 +97,7 @@ def background(run: Run) -> Estimate:
 def behind_condensate(
     sizes: Sequence[int], work: float, seed: int, store: StoreLike = None
 ) -> Extrapolation:
-    """The density of the fluid behind a condensate, whose limit is rho_c.
+    """The density of the fluid downstream of a condensate, whose limit is rho_c.
 
     The fit is linear in 1 / L, because the boundary layer does not depend on L.
 

@@ -199,7 +199,7 @@ def limit(sizes: Sequence[int], rho_time: Estimate, a: float) -> Limit:
 
 
 def drift_onset(L: int, a: float, rel_error: float, seed: int, store: StoreLike = None) -> Estimate:
-    """The density at which a ring's condensate is as likely to move two sites ahead as to melt.
+    """The density at which a condensate is as likely to move two sites downstream as to melt.
 
     Parameters
     ----------

@@ -115,6 +115,10 @@ def trajectory(
     Returns
     -------
     Trajectory
+
+    References
+    ----------
+    Voter (1998), ``voter1998`` in docs/references.bib, for parallel-replica dynamics.
     """
     spacing, seed = checks.time("spacing", spacing, 1), checks.seed(seed)
     if SETTLED * cores(model)[1] <= model.lmax:
