@@ -29,8 +29,8 @@ NO := 0 n N no No NO false False FALSE off Off OFF
 unclear = $(if $(filter-out $(YES) $(NO),$($(1)))$(word 2,$($(1))),$(error $(1) must be yes or no, got '$($(1))'))
 switch = $(call unclear,$(1))$(if $(filter $(YES),$($(1))),$(2))
 
-# $(call together,A,B) runs two commands side by side, and fails if either does.
-together = { $(1); } & first=$$!; $(2); second=$$?; wait $$first && exit $$second
+# $(call together,A,B) runs A in the background beside B, and fails if either does.
+together = $(1) & first=$$!; trap 'kill $$first; exit 130' INT; $(2); second=$$?; wait $$first && exit $$second
 
 define LINT
 $(RUN) -m ruff check .
@@ -40,7 +40,6 @@ endef
 TYPES := $(RUN) -m mypy
 BOOK := rm -rf build/book build/reference && $(RUN) -m sphinx --quiet --fail-on-warning --fresh-env \
     --conf-dir docs/book --doctree-dir build/doctrees . build/book
-NBVAL := $(RUN) -m pytest -q -n 3 --dist loadscope -p warm_kernels --nbval-lax --nbval-current-env notebooks/*.ipynb
 
 # Each notebook and many tests start a new Python, which must not have to compile its imports again.
 unexport PYTHONDONTWRITEBYTECODE
@@ -96,14 +95,14 @@ check: $(call needs,check) ## Lint, format, types, import layers, the fast tests
 	$(TYPES)
 	$(RUN) -m pytest -q -n 2 -m 'not slow and not wheel and not browser'
 
-# The quick preset goes before pytest, where the released notebooks reuse its runs.
+# verify compiles the kernels for all that follows, and the released notebooks reuse the quick preset's runs.
 test: $(call needs,test) ## All of check, the book, the quick preset, the slow tests, the wheel, nbval and verify
 	$(LINT)
-	$(call together,$(TYPES),$(BOOK))
+	$(call together,$(RUN) -m aepkit verify --budget 10,$(TYPES) && $(BOOK))
 	rm -rf build/quick
 	AEPKIT_STORE=build/quick/store $(RUN) -m aepkit figures --preset quick --out build/quick
 	$(RUN) -m pytest -q -n 2 --dist worksteal -m 'not browser'
-	$(call together,$(RUN) -m aepkit verify --budget 10,$(NBVAL))
+	$(RUN) -m pytest -q -n 3 --dist loadscope -p warm_kernels --nbval-lax --nbval-current-env notebooks/*.ipynb
 
 bench: $(BASE) ## Time the samplers against the baselines (use an idle machine)
 	$(RUN) benchmarks/bench.py

@@ -3,6 +3,7 @@
 import os
 import shutil
 import subprocess
+from pathlib import Path
 
 import pytest
 
@@ -111,3 +112,11 @@ def test_a_target_installs_what_it_needs_and_only_once(checkout, goals, installe
 
     assert installs() == installed
     assert installs() == []
+
+
+@pytest.mark.parametrize("step", ["ruff", "mypy", "sphinx", "verify", "quick", "nbval", "none"])
+def test_make_test_fails_if_any_step_does(checkout, conda, step):
+    bin_folder = Path(conda, "bin")
+    stand_in(bin_folder / "lint-imports")
+    (bin_folder / "python").write_text(f'#!/bin/sh\ncase "$*" in *{step}*) exit 1;; esac\n')
+    assert (make(checkout, "test", CONDA_PREFIX=conda).returncode == 0) == (step == "none")

@@ -13,7 +13,7 @@ from jupyter_client.provisioning import local_provisioner
 from aepkit.compendium import _kernels
 
 
-def pytest_runtestloop(session):
+def pytest_collection_finish(session):
     if sys.platform != "linux" or not session.items:  # under xdist, only the workers have items
         return
     folder, patch = tempfile.TemporaryDirectory(), pytest.MonkeyPatch()
