@@ -78,8 +78,11 @@ refresh: $(SIMULATOR) $(call needs,notebooks) ## Rewrite the committed figures a
 sweep: $(SIMULATOR) ## Run SWEEP=file.yml; DRY=1 only lists its points
 	@$(AEPKIT) sweep "$$SWEEP" $(call switch,DRY,--dry-run) $(OPTIONS)
 
+# JupyterLab would serve notebooks/ alone, and their links to docs/ and figures/ would be dead.
+LAB_ROOT = $(if $(findstring root_dir,$(LAB))$(findstring notebook-dir,$(LAB)),,--ServerApp.root_dir=.)
+
 lab: $(call needs,notebooks) ## Open the notebooks in JupyterLab; LAB=... passes it options
-	PATH="$(BIN):$$PATH" $(RUN) -m jupyterlab $(LAB) notebooks/00_index.ipynb
+	PATH="$(BIN):$$PATH" $(RUN) -m jupyterlab $(LAB_ROOT) $(LAB) notebooks/00_index.ipynb
 
 lab-check: $(call needs,lab-check) ## Drive the live ring and the explorer in Chromium, and take a screenshot
 	$(RUN) -m pytest -q -s -m browser tests/compendium/test_browser.py

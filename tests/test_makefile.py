@@ -120,3 +120,13 @@ def test_make_test_fails_if_any_step_does(checkout, conda, step):
     stand_in(bin_folder / "lint-imports")
     (bin_folder / "python").write_text(f'#!/bin/sh\ncase "$*" in *{step}*) exit 1;; esac\n')
     assert (make(checkout, "test", CONDA_PREFIX=conda).returncode == 0) == (step == "none")
+
+
+@pytest.mark.parametrize(
+    ("options", "root"), [("", "--ServerApp.root_dir=."), ("--notebook-dir=/", "--notebook-dir=/")]
+)
+def test_lab_serves_all_that_the_notebooks_link_to_unless_told_otherwise(
+    checkout, conda, options, root
+):
+    printed = make(checkout, "lab", f"LAB={options}", CONDA_PREFIX=conda).stdout
+    assert printed.splitlines() == ["-m", "jupyterlab", root, "notebooks/00_index.ipynb"]
