@@ -623,9 +623,10 @@ units of time, against #measured("beyond9", "control") on a ring that does not s
 
 = Conclusion
 
+#let differing = count("paper", "differs")
 The replication succeeds: nine figures follow from the paper's text, and we approximate the one that it only
 sketches. The appendix puts #rows-of("paper").len() of its
-statements to a test. We confirm #count("paper", "agrees") and contradict #count("paper", "differs"). The rest get no
+statements to a test. We confirm #count("paper", "agrees") and contradict #if differing == 0 [none] else [#differing]. The rest get no
 verdict, as when they say only that two numbers are close. One of those is the unit current that the first study saw at $lmax = 10$. It is not
 quite 1, which fits the paper's finding that so small a threshold gives no true transition.
 

@@ -41,7 +41,10 @@ def jit(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned
 def jit_without_allocation(
     function: Callable[Arguments, Returned],
 ) -> Callable[Arguments, Returned]:
-    """`jit` for code that makes no arrays, and so can skip the slow counting of references."""
+    """`jit` for code that makes no arrays, and so can skip the slow counting of references.
+
+    It may call a `jit` function, but not one that returns an array, which would never be freed.
+    """
     return _compile(function, count_references=False)
 
 
