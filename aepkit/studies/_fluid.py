@@ -166,7 +166,7 @@ def measure_fluid(store: StoreLike = None, preset: str = "paper", seed: int = 1)
     ----------
     store : Store, path or None
     preset : {"paper", "quick"}
-        From nothing, "paper" takes about twenty minutes on one core and "quick" some seconds.
+        From nothing, "paper" takes about twenty minutes on one core and "quick" half a minute.
     seed : int
         The published runs have 1.
 
