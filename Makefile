@@ -57,11 +57,11 @@ help: ## List the targets
 
 # As a constraint, the lock fixes the versions and adds no package.
 .venv/.has-%: requirements.lock pyproject.toml | .venv/pyvenv.cfg
-	$(RUN) -m pip install --quiet $(PIP_OPTIONS) --constraint requirements.lock --editable ".$(filter-out [base],[$*])"
+	$(RUN) -m pip install --quiet $(INSTALL_OPTIONS) --constraint requirements.lock --editable ".$(filter-out [base],[$*])"
 	@touch .venv/.has-base $@
 
 # Compiling every file would take pip longer than all else, and the tests import few of them.
-.venv/.has-check .venv/.has-test: PIP_OPTIONS = --no-compile
+.venv/.has-check .venv/.has-test: INSTALL_OPTIONS = --no-compile
 
 figures: $(SIMULATOR) ## All figures, the claims table and the article; FIG=6 or FIG=beyond2b for one, PRESET=quick for small rings
 	@$(AEPKIT) figures $$FIG --preset "$${PRESET:-paper}" $(OPTIONS)
@@ -98,7 +98,7 @@ check: $(call needs,check) ## Lint, format, types, import layers, the fast tests
 	$(TYPES)
 	$(RUN) -m pytest -q -n 2 -m 'not slow and not wheel and not browser'
 
-# verify compiles the kernels for all that follows, and the released notebooks reuse the quick preset's runs.
+# verify compiles most kernels for what follows, and the released notebooks reuse the quick preset's runs.
 test: $(call needs,test) ## All of check, the book, the quick preset, the slow tests, the wheel, nbval and verify
 	$(LINT)
 	$(call together,$(RUN) -m aepkit verify --budget 10,$(TYPES) && $(BOOK))

@@ -271,7 +271,7 @@ def _departure(rho: np.ndarray, terms: np.ndarray) -> np.ndarray:
 
 def _occupied(rho: np.ndarray) -> np.ndarray:
     """Mean field's s = 1 - P(0), Eq. (23)."""
-    return 2 * rho / (1 + np.sqrt(1 + 4 * rho * rho))
+    return 2 * rho / (1 + np.hypot(1, 2 * rho))
 
 
 def _slope(curve: Curve, rho: np.ndarray) -> np.ndarray:

@@ -57,9 +57,8 @@ def start_lanes(*starts: np.ndarray, width: int = LANES) -> tuple[np.ndarray, np
     L = len(starts[0])
     turns = np.arange(width) * L // LANES
     n = np.empty((L, width), starts[0].dtype)
-    for lane, turn in enumerate(turns.tolist()):
-        start = starts[lane % len(starts)]
-        n[turn:, lane], n[:turn, lane] = start[: L - turn], start[L - turn :]
+    for lane, turn in enumerate(turns):
+        n[:, lane] = np.roll(starts[lane % len(starts)], turn)
     return n, turns
 
 

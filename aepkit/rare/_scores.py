@@ -126,9 +126,10 @@ def reserve(n: np.ndarray, n_max: Vector, lmax: int, break_even: int) -> Vector:
 
 @jit_without_allocation
 def challengers(n: np.ndarray, home: Vector, upstream: UpstreamHelp) -> tuple[Vector, Vector]:
-    """The occupation two sites downstream of `home`, and the best `prospect` on any other site.
+    """The occupation two sites downstream of `home`, and the best `prospect` elsewhere.
 
-    A condensate emits at the same rate whatever it holds, so no surplus gets past either.
+    Elsewhere means on neither that site nor `home`. A condensate emits at the same rate whatever
+    it holds, so no surplus gets past either.
     """
     L, home = len(n), convert(home, np.int32)
     ahead = where(home < L - 2, home + 2, home + 2 - L)

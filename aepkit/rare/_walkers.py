@@ -87,18 +87,22 @@ def place(walkers: Walkers, w: int, source: np.ndarray, home: int) -> None:
 
 
 @jit_without_allocation
-def _copy_parents(walkers: Walkers, children: np.ndarray, count: int) -> None:
-    """Make `count` walkers of the `children` of each. Copies are costly, so only fill the gaps."""
-    gap = 0
-    for w in range(walkers.size[0]):
-        stays = w < count
-        for _ in range(children[w] - stays):
-            while children[gap] > 0:
-                gap += 1
-            place(walkers, gap, ring(walkers.rings, w), walkers.home[w])
-            walkers.weight[gap] = walkers.weight[w]
-            gap += 1
-    walkers.size[0] = count
+def _replace_by_children(walkers: Walkers, children: np.ndarray, new_size: int) -> None:
+    """Turn each walker w into ``children[w]`` copies, which fill the first `new_size` places.
+
+    Copying is costly, so a parent within those places stays there, as one of its own children.
+    The other children go into the free places: those of the walkers that leave no child.
+    """
+    free = 0
+    for parent in range(walkers.size[0]):
+        staying = 1 if parent < new_size else 0
+        for _ in range(children[parent] - staying):
+            while children[free] > 0:
+                free += 1
+            place(walkers, free, ring(walkers.rings, parent), walkers.home[parent])
+            walkers.weight[free] = walkers.weight[parent]
+            free += 1
+    walkers.size[0] = new_size
 
 
 @jit_without_allocation
@@ -129,7 +133,7 @@ def resample(walkers: Walkers, scores: np.ndarray, bins: Bins, tick: Tick) -> No
     weight = walkers.weight[:count]
     target = target_weights(weight, scores, bins, walkers.usual_weight, tick.number, floor)
     children = merge_and_split(weight, target, len(walkers.weight), walkers.rng)
-    _copy_parents(walkers, children, children.sum())
+    _replace_by_children(walkers, children, children.sum())
     # The kernel's coins take LANES steps to tell all lanes apart, and start afresh in each tick.
     # In shorter ticks some lanes always move the same site, and unless turned become one ring.
     if tick.steps < LANES:

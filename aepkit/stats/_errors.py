@@ -126,8 +126,8 @@ def jackknife(
 
     def without(k: int) -> ArrayLike:
         # Adding up the others, rather than subtracting one, keeps tiny weights exact.
-        others = np.arange(repeats) != k
-        return statistic(*(array[others].sum(0) for array in sums))
+        kept = np.arange(repeats) != k
+        return statistic(*(array[kept].sum(0) for array in sums))
 
     with np.errstate(all="ignore"):
         value = numbers_of("the statistic", statistic(*(array.sum(0) for array in sums)))

@@ -84,3 +84,7 @@ def test_the_saving_is_a_poisson_cost_less_that_of_a_pulse():
     pulse = np.trapezoid([squeeze(x) for x in (top, *w)], distance)
     assert theory.saving(rho, j) == pytest.approx(j * np.log(j / J) - j + J - pulse, abs=1e-5)
     assert 0 < theory.saving(rho, j, reach=0.05) < theory.saving(rho, j)
+
+
+def test_a_full_fluid_carries_two_however_dense():
+    assert Theory().current(np.array([1e20, 1e200])) == pytest.approx(2)

@@ -146,4 +146,4 @@ def test_ctrl_c_is_heard_between_two_frames():
     timer = threading.Timer(0.1, _thread.interrupt_main)
     with pytest.raises(KeyboardInterrupt):
         timer.start()
-        film(Model(100, 200, 10), 1e8, frames=2)  # which would take many seconds
+        film(Model(100, 200, 10), 1e12, frames=2)  # so long that only an interrupt can end it
